@@ -1,0 +1,1 @@
+"""The cohort, its checks and its readers."""

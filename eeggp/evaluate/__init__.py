@@ -1,0 +1,1 @@
+"""Cross-validation, permutation maps, metrics, and running their pieces."""

@@ -1,0 +1,1 @@
+"""Gaussian process fits: tensors in, tensors out."""

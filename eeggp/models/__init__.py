@@ -1,0 +1,1 @@
+"""Classifiers over subject × electrode × time tensors."""
