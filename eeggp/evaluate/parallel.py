@@ -1,0 +1,197 @@
+"""Run named pieces of work here, in threads, in a pool of processes or on a Dask cluster, storing each as it ends.
+
+A piece is `work(shared, task) -> dict of arrays`, where `work` is a module-level function and the outcome depends on
+its arguments alone. Every piece gets one BLAS and torch thread, so where it runs does not change its result.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager
+from typing import Any, Literal, Self
+
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from eeggp.errors import InputError, notice
+from eeggp.evaluate.cluster import Cluster
+from eeggp.evaluate.store import Arrays, PieceStore
+
+Work = Callable[[Any, Any], Arrays]
+Finished = Generator[tuple[str, Arrays], None, None]
+Mode = Literal["serial", "threads", "processes"]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+def resolve_jobs(jobs: int | None) -> int:
+    """The number of cores to use; None or -1 means all that affinity and container quotas allow."""
+    if jobs is None or jobs == -1:
+        return cpu_count()
+    if jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    return jobs
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS, and torch if it is loaded, to one thread: faster on small matrices, and the same on any core count."""
+    torch = sys.modules.get("torch")
+    before = torch.get_num_threads() if torch else 0
+    with threadpool_limits(1):
+        if torch:
+            torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            if torch:
+                torch.set_num_threads(before)
+
+
+def _exit_with_parent(parent: int) -> None:
+    """Start a watch that ends this worker when the run is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers started in here inherit a blocked SIGINT, so that Ctrl-C reaches the main process alone."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _submit(executor: Executor, work: Work, shared: Any, tasks: Mapping[str, Any]) -> dict[Future, str]:
+    return {executor.submit(work, shared, task): name for name, task in tasks.items()}
+
+
+def _collect(futures: dict[Future, str]) -> Finished:
+    for future in as_completed(futures):
+        yield futures.pop(future), future.result()
+
+
+class Workers:
+    """The cores or the cluster of one run. The pool of processes starts on first need and is then reused."""
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        self.jobs = resolve_jobs(jobs)
+        self._cluster = Cluster(scheduler) if scheduler else None
+        self._pool: ProcessPoolExecutor | None = None
+        self._pool_size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop_pool()
+        if self._cluster:
+            self._cluster.close()
+
+    def run(
+        self,
+        work: Work,
+        tasks: Mapping[str, Any],
+        *,
+        shared: Any = None,
+        store: PieceStore | None = None,
+        label: str = "",
+        mode: Mode = "processes",
+    ) -> dict[str, Arrays]:
+        """Return each task's outcome by name, in the order of `tasks`, computing those that `store` lacks.
+
+        Without a cluster, `mode` says how to use the cores: "threads" suits work that releases the GIL, and "serial"
+        work that is quick or has threads of its own. The first piece to raise ends the call.
+        """
+        done = {name: piece for name in tasks if store and (piece := store.get(name)) is not None}
+        if done:
+            notice(f"{label}: resuming, with {len(done)} of {len(tasks)} pieces already finished")
+        waiting = {name: task for name, task in tasks.items() if name not in done}
+        # A log file gets a line now and then, a terminal a live bar.
+        interval = 0.1 if sys.stderr.isatty() else 5.0
+        with (
+            tqdm(
+                desc=label, total=len(tasks), initial=len(done), unit="piece", leave=False, mininterval=interval
+            ) as bar,
+            one_thread(),
+            closing(self._compute(work, shared, waiting, mode)) as finished,
+        ):
+            for name, piece in finished:
+                if store:
+                    store.put(name, piece)
+                done[name] = piece
+                bar.update()
+        return {name: done[name] for name in tasks}
+
+    def _compute(self, work: Work, shared: Any, tasks: Mapping[str, Any], mode: Mode) -> Finished:
+        width = min(self.jobs, len(tasks))
+        if self._cluster and tasks:
+            return self._cluster.compute(work, shared, tasks)
+        if width <= 1 or mode == "serial":
+            return ((name, work(shared, task)) for name, task in tasks.items())
+        in_parallel = self._in_threads if mode == "threads" else self._in_processes
+        return in_parallel(work, shared, tasks, width)
+
+    def _in_threads(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
+        threads = ThreadPoolExecutor(width)
+        try:
+            yield from _collect(_submit(threads, work, shared, tasks))
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def _in_processes(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
+        if self._pool is None or self._pool_size < width:
+            self._stop_pool()
+            self._pool = ProcessPoolExecutor(
+                width, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            self._pool_size = width
+        try:
+            with _ctrl_c_held_back():
+                futures = _submit(self._pool, work, shared, tasks)
+            yield from _collect(futures)
+        except BaseException as error:
+            self._stop_pool()
+            if isinstance(error, BrokenExecutor):
+                raise ChildProcessError(
+                    "a worker process died, perhaps for lack of memory; try fewer --jobs"
+                ) from error
+            raise
+
+    def _stop_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def run_pieces(
+    work: Work,
+    tasks: Mapping[str, Any],
+    *,
+    shared: Any = None,
+    store: PieceStore | None = None,
+    label: str = "",
+    mode: Mode = "processes",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Arrays]:
+    """`Workers.run` for a run that has one set of tasks."""
+    with Workers(jobs, scheduler) as workers:
+        return workers.run(work, tasks, shared=shared, store=store, label=label, mode=mode)
