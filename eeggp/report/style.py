@@ -1,0 +1,135 @@
+"""The look that every figure shares, and how a figure is credited and saved.
+
+Draw inside a function marked `@styled`. There `$` never starts maths, so users' names stay text; write symbols in
+Unicode (ℓ², µV), and give a log axis a plain tick formatter.
+"""
+
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from eeggp.errors import notice
+from eeggp.files import atomic_path
+
+WIDTH = 7.1  # inches: a journal's two columns, 180 mm
+DPI = 300
+INK, MUTED, FAINT = "#1a1a1a", "#666666", "#dddddd"
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+GROUP_COLOURS = (BLUE, RED)  # negative class, positive class
+
+UCI_CREDIT = "Data: UCI EEG Database (Henri Begleiter, SUNY Health Center at Brooklyn), doi:10.24432/C5TS3D"
+SIMULATED_LABEL = "Simulated data, not real recordings"
+
+_SOFTWARE = "eeggp"
+_FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
+_CREDIT_HEIGHT = 0.14  # inches
+_SETTINGS: dict[str, Any] = {
+    "text.parse_math": False,
+    "font.size": 7.5,
+    "axes.titlesize": 8,
+    "axes.titlepad": 4,
+    "axes.labelsize": 7.5,
+    "figure.titlesize": 9,
+    "figure.titleweight": "bold",
+    "figure.labelsize": 7.5,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.pad": 2,
+    "ytick.major.pad": 2,
+}
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+
+
+@contextmanager
+def _look() -> Iterator[None]:
+    with matplotlib.style.context(["default", {**_SETTINGS, "font.family": _fonts()}]):
+        yield
+
+
+styled = _look()
+"""Decorator: draw in the project's look, whatever the user's matplotlibrc says, and leave their settings alone."""
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """A figure of this size in inches that lays itself out and that pyplot does not know of."""
+    figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def plain(name: object, most: int = 24) -> str:
+    """A user's name on one line, cut in the middle if it would crowd out the plot."""
+    text = "".join(" " if unicodedata.category(letter) == "Cc" else letter for letter in str(name))
+    head = (most - 1) // 2
+    return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"
+
+
+def credit_for(attrs: Mapping[Any, Any]) -> str:
+    """The line that must go with any figure of a dataset with these attributes; empty for a user's own study."""
+    if attrs.get("simulated"):
+        return SIMULATED_LABEL
+    return UCI_CREDIT if attrs.get("study") == "uci" else ""
+
+
+@cache
+def _warn_of_missing_glyphs() -> None:
+    notice("No installed font has some letters in your names: figures show boxes for them; the page's text is whole.")
+
+
+@styled
+def save_figure(figure: Figure, path: str | Path, *, credit: str = "") -> Path:
+    """Write a PNG atomically, with the credit on a line of its own at the foot."""
+    path = Path(path)
+    if credit:
+        foot = _CREDIT_HEIGHT / figure.get_figheight()
+        figure.set_layout_engine("constrained", rect=(0, foot, 1, 1 - foot))
+        figure.text(0.995, foot * 0.25, credit, ha="right", va="bottom", fontsize=5.5, color=MUTED)
+    with atomic_path(path) as scratch, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", message="Glyph .* missing")
+        figure.savefig(scratch, metadata={"Software": _SOFTWARE, "Title": path.stem, "Source": credit})
+    for warning in caught:
+        if str(warning.message).startswith("Glyph"):
+            _warn_of_missing_glyphs()
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    return path
+
+
+def is_report_figure(path: Path) -> bool:
+    """Whether `save_figure` wrote this file under this name, so that it is neither a user's own nor their copy."""
+    try:
+        with Image.open(path) as image:
+            return (image.info.get("Software"), image.info.get("Title")) == (_SOFTWARE, path.stem)
+    except (OSError, Image.DecompressionBombError):
+        return False
