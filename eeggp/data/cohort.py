@@ -1,0 +1,202 @@
+"""The cohort: a subject × electrode × time tensor with labels, checked once on the way in."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eeggp.data.positions import find_positions
+from eeggp.errors import InputError, name_some
+
+DIMS = ("subject", "electrode", "time")
+
+_NEGATIVE_NAMES = frozenset(
+    {"0", "-1", "false", "no", "negative", "neg", "normal", "placebo", "sham", "hc", "nc", "cn", "td", "con", "ctl"}
+)
+_NEGATIVE_STARTS = ("control", "ctrl", "healthy", "kontroll", "contrôle", "témoin", "non-", "non ", "not ")
+
+
+def make_cohort(
+    eeg: Any,
+    labels: Any = None,
+    *,
+    electrodes: Any = None,
+    times: Any = None,
+    subjects: Any = None,
+    positive_class: object = None,
+    source: str = "",
+    notes: Iterable[str] = (),
+    positions: Any = None,
+    study: str = "",
+) -> xr.Dataset:
+    """Check `eeg` (subject, electrode, time; µV) and wrap it with its labels and coordinates.
+
+    Without `times` (seconds), time counts samples and its `units` attribute says "sample". Without `positions`
+    (electrode, xyz; metres), they come from the electrode names. Any number of classes is accepted here, because
+    prediction needs none; `binary_labels` insists on two.
+    """
+    where = f"{source}: " if source else ""
+    values = np.asarray(eeg)
+    if values.ndim != 3 or not values.size or values.dtype.kind not in "iuf":
+        raise InputError(f"{where}need numbers over (subject, electrode, time), not {values.dtype} {values.shape}")
+    n_subjects, n_electrodes, n_times = values.shape
+    subject_names = _names(numbered("", n_subjects) if subjects is None else subjects, n_subjects, "subject", where)
+    names = _names(numbered("ch", n_electrodes) if electrodes is None else electrodes, n_electrodes, "electrode", where)
+    seconds = check_times(np.arange(n_times) if times is None else times, n_times, where)
+    with np.errstate(over="ignore"):
+        values = np.ascontiguousarray(values, dtype=np.float32)
+    _check_finite(values, subject_names, names, where)
+
+    cohort = xr.Dataset(
+        {"eeg": (DIMS, values, {"units": "µV"})},
+        coords={
+            "subject": subject_names,
+            "electrode": names,
+            "time": ("time", seconds, {"units": "sample" if times is None else "s"}),
+        },
+        attrs={"source": source, "study": study, "notes": json.dumps(list(notes), ensure_ascii=False)},
+    )
+    located = find_positions(list(names)) if positions is None else np.asarray(positions, dtype=np.float64)
+    cohort["position"] = (("electrode", "xyz"), located, {"units": "m"})
+    if labels is not None:
+        cohort["label"] = ("subject", _check_labels(labels, subject_names, where))
+        cohort.attrs["positive_class"] = choose_positive(class_names(cohort), positive_class, where)
+    return cohort
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    """Names for things that have none, counted from 1."""
+    return [f"{prefix}{number}" for number in range(1, count + 1)]
+
+
+def as_text(value: object) -> str:
+    """An id or label as text: bytes decoded, 7.0 as "7", and a missing value as ""."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", errors="replace")
+    if value is None or value is pd.NA or value is np.ma.masked:
+        return ""
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        if float(value).is_integer():
+            return str(int(value))
+    return str(value).strip()
+
+
+def check_times(times: Any, count: int, where: str) -> np.ndarray:
+    try:
+        seconds = np.asarray(times, dtype=np.float64).ravel()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{where}the times are not numbers") from error
+    if len(seconds) != count:
+        raise InputError(f"{where}{len(seconds)} times are given for {count} time points")
+    if not np.isfinite(seconds).all() or (np.diff(seconds) <= 0).any():
+        raise InputError(f"{where}the times must be finite and increasing")
+    return seconds
+
+
+def _names(given: Any, count: int, what: str, where: str) -> np.ndarray:
+    names = [as_text(name) for name in np.asarray(given).ravel()]
+    if len(names) != count:
+        raise InputError(f"{where}{len(names)} {what} names are given for {count} {what}s")
+    if "" in names:
+        raise InputError(f"{where}{what} number {names.index('') + 1} has no name")
+    uses = Counter(name.casefold() for name in names)
+    if repeated := sorted({name for name in names if uses[name.casefold()] > 1}):
+        raise InputError(f"{where}{what} names occur more than once: {name_some(repeated)}")
+    return np.array(names, dtype=str)
+
+
+def _check_finite(values: np.ndarray, subjects: np.ndarray, electrodes: np.ndarray, where: str) -> None:
+    broken = ~np.isfinite(values).all(axis=2)
+    if broken.any():
+        raise InputError(
+            f"{where}NaN or infinite values for subject {name_some(subjects[broken.any(axis=1)])} "
+            f"at electrode {name_some(electrodes[broken.any(axis=0)])}; "
+            "mend them, or choose other electrodes with --electrodes"
+        )
+
+
+def _check_labels(given: Any, subjects: np.ndarray, where: str) -> np.ndarray:
+    labels = np.asarray(given).ravel()
+    if len(labels) != len(subjects):
+        raise InputError(f"{where}{len(labels)} labels are given for {len(subjects)} subjects")
+    texts = np.array([as_text(label) for label in labels], dtype=str)
+    if (texts == "").any():
+        raise InputError(f"{where}no label for subject {name_some(subjects[texts == ''])}")
+    if labels.dtype.kind == "f" and (labels == labels.round()).all():
+        return labels.astype(np.int64)
+    return labels if labels.dtype.kind in "biuf" else texts
+
+
+def class_names(cohort: xr.Dataset) -> list[str]:
+    """The distinct labels as text, in sorted order."""
+    return [as_text(label) for label in np.unique(cohort["label"].to_numpy())]
+
+
+def looks_negative(name: str) -> bool:
+    return name.casefold() in _NEGATIVE_NAMES or name.casefold().startswith(_NEGATIVE_STARTS)
+
+
+def choose_positive(classes: Sequence[str], wanted: object = None, where: str = "") -> str:
+    """The class asked for; else the one that is not named like a control group; else the last. "" unless two."""
+    if text := as_text(wanted):
+        matches = [name for name in classes if name == text] or [n for n in classes if n.casefold() == text.casefold()]
+        if not matches:
+            raise InputError(f"{where}the positive class {text!r} is not among the labels: {name_some(classes)}")
+        return matches[0]
+    if len(classes) != 2:
+        return ""
+    return classes[0] if looks_negative(classes[1]) and not looks_negative(classes[0]) else classes[1]
+
+
+def binary_labels(cohort: xr.Dataset) -> tuple[np.ndarray, tuple[str, str]]:
+    """Labels as 0/1, and the names of (negative, positive). Refuses anything but two classes."""
+    where = f"{cohort.attrs['source']}: " if cohort.attrs.get("source") else ""
+    if "label" not in cohort:
+        raise InputError(f"{where}the subjects have no labels; give a sheet with --labels FILE and --label-column NAME")
+    classes = class_names(cohort)
+    texts = np.array([as_text(label) for label in cohort["label"].to_numpy()])
+    if len(classes) == 1:
+        raise InputError(f"{where}the labels hold one class only ({classes[0]}); two classes are needed")
+    if len(classes) > 2:
+        sizes = name_some(f"{name} ({(texts == name).sum()})" for name in classes)
+        raise InputError(
+            f"{where}the labels hold {len(classes)} classes: {sizes}; two classes are needed, "
+            "so choose them with --groups A,B"
+        )
+    positive = choose_positive(classes, cohort.attrs.get("positive_class"), where)
+    negative = classes[1 - classes.index(positive)]
+    return (texts == positive).astype(np.int64), (negative, positive)
+
+
+def cohort_notes(cohort: xr.Dataset) -> list[str]:
+    """What was left out or assumed when the cohort was read."""
+    text = str(cohort.attrs.get("notes", "[]"))
+    try:
+        notes = json.loads(text)
+    except ValueError:
+        return [text]
+    return [str(note) for note in notes] if isinstance(notes, list) else [text]
+
+
+def cohort_digest(cohort: xr.Dataset) -> str:
+    """SHA-256 of all that an analysis can depend on; where the cohort came from plays no part."""
+    digest = hashlib.sha256()
+    texts = {
+        name: [as_text(value) for value in cohort[name].to_numpy()]
+        for name in ("subject", "electrode", "label")
+        if name in cohort.variables
+    }
+    digest.update(json.dumps([texts, cohort.attrs.get("positive_class", "")]).encode())
+    digest.update(np.ascontiguousarray(cohort["time"], dtype="<f8").data)
+    digest.update(np.ascontiguousarray(cohort["eeg"].transpose(*DIMS), dtype="<f4").data)
+    if "position" in cohort:
+        micrometres = np.nan_to_num(cohort["position"].to_numpy() * 1e6).round()
+        digest.update(np.ascontiguousarray(micrometres, dtype="<i8").data)
+    return digest.hexdigest()

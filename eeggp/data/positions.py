@@ -1,0 +1,121 @@
+"""Electrode names and where they lie on the scalp: metres, in MNE's head frame (x right, y front, z up)."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eeggp.errors import InputError, name_some
+
+STANDARD_MONTAGE = "colin27_1005"
+_HEAD_RADIUS = 0.095
+_DECORATED = re.compile(r"(?:EEG[ _:-]*)?(\w+?)\.*(?:\s*[-_:]\s*(?:REF|LE|AR|AVG?|CAR|[AM][12]|A1A2|M1M2))?", re.I)
+
+
+def plain_name(name: str) -> str:
+    """A standard electrode's name without what recorders add: "EEG Fp1-Ref" and "Fp1." give "Fp1"."""
+    match = _DECORATED.fullmatch(name.strip())
+    return match[1] if match and match[1].casefold() in _builtin(STANDARD_MONTAGE) else name.strip()
+
+
+def electrode_key(name: str) -> str:
+    """Equal for two spellings of one electrode."""
+    return plain_name(name).casefold()
+
+
+def find_positions(names: Sequence[str], montage: Any = None) -> np.ndarray:
+    """Positions (electrodes, 3), NaN where unknown.
+
+    `montage` is the name of one of MNE's montages, a file of positions, or a `DigMontage`; the default is 10-05.
+    """
+    keys = [electrode_key(str(name)) for name in names]
+    known = _builtin(STANDARD_MONTAGE) if montage is None else _read_montage(montage)
+    if montage is None and "b1" in keys and all(re.fullmatch(r"[a-h]\d+", key) for key in keys):
+        # BioSemi's A1…D32 are not the 10-20 system's A1, C3 and so on.
+        known = {}
+    return np.array([known.get(key, np.full(3, np.nan)) for key in keys], dtype=np.float64).reshape(len(keys), 3)
+
+
+def front_to_back(names: Sequence[str], positions: Any = None) -> np.ndarray:
+    """Indices that order electrodes by rows from front to back, each left to right; unplaced ones come last."""
+    xyz = find_positions(names) if positions is None else np.asarray(positions, dtype=np.float64)
+    placed = np.isfinite(xyz).all(axis=1)
+    rows = np.array([_row(str(name)) for name in names], dtype=np.float64)
+    # 10-05 names give the rows that readers expect; the rows curve, so depth alone would interleave them.
+    depth = rows if np.isfinite(rows[placed]).all() else -xyz[:, 1]
+    return np.lexsort((np.where(placed, xyz[:, 0], 0), np.where(placed, depth, 0), ~placed))
+
+
+_ROWS = "n nfp fp afp af aff f ffc|fft fc|ft fcc|ftt c|t|a ccp|ttp cp|tp|m cpp|tpp p ppo po poo o oi i"
+_ROW_OF = {letters: row for row, group in enumerate(_ROWS.split()) for letters in group.split("|")}
+
+
+def _row(name: str) -> float:
+    key = electrode_key(name)
+    match = re.fullmatch(r"([a-z]+?)(?:z|\d+h?)", key)
+    if not match or key not in _builtin(STANDARD_MONTAGE):
+        return np.nan
+    return _ROW_OF.get("p" if key in ("t5", "t6") else match[1], np.nan)
+
+
+def make_info(names: Sequence[str], positions: Any = None, sfreq: float = 1.0) -> mne.Info:
+    """An MNE `Info` of EEG channels for scalp maps and interpolation; unplaced electrodes keep NaN."""
+    texts = [str(name) for name in names]
+    xyz = find_positions(texts) if positions is None else np.asarray(positions, dtype=np.float64)
+    info = mne.create_info(texts, sfreq, "eeg", verbose="error")
+    if placed := {name: point for name, point in zip(texts, xyz, strict=True) if np.isfinite(point).all()}:
+        montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+    return info
+
+
+@cache
+def _builtin(name: str) -> dict[str, np.ndarray]:
+    return {key.casefold(): point for key, point in _in_head_frame(mne.channels.make_standard_montage(name)).items()}
+
+
+def _in_head_frame(montage: Any) -> dict[str, np.ndarray]:
+    to_head = mne.channels.compute_native_head_t(montage, on_missing="ignore", verbose="error")
+    points = montage.get_positions()["ch_pos"]
+    return {name: mne.transforms.apply_trans(to_head, point) for name, point in points.items()}
+
+
+def _read_montage(montage: Any) -> dict[str, np.ndarray]:
+    if isinstance(montage, mne.channels.DigMontage):
+        points = _in_head_frame(montage)
+    elif Path(montage).is_file():
+        points = _read_montage_file(Path(montage))
+    else:
+        builtin = {name.casefold(): name for name in mne.channels.get_builtin_montages()}
+        wanted = str(montage).casefold().replace("standard_", "colin27_")
+        if wanted not in builtin:
+            raise InputError(f"--montage {montage}: no such file, nor one of {name_some(builtin.values(), 60)}")
+        return _builtin(builtin[wanted])
+    points = {electrode_key(name): point for name, point in points.items() if np.isfinite(point).all() and point.any()}
+    radius = np.median([np.linalg.norm(point) for point in points.values()]) if points else _HEAD_RADIUS
+    # Files come in metres, millimetres or on a unit sphere.
+    scale = 1.0 if 0.05 < radius < 0.15 else _HEAD_RADIUS / radius
+    return {key: point * scale for key, point in points.items()}
+
+
+def _read_montage_file(path: Path) -> dict[str, np.ndarray]:
+    from eeggp.data.tables import find_column, read_table, to_numbers
+
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        table = read_table(path, expect=("name", "x", "y", "z"))
+        name = find_column(table, ("name", "label", "electrode", "channel", "ch name")) or table.columns[0]
+        axes = [find_column(table, (axis,)) for axis in "xyz"]
+        if None in axes:
+            raise InputError(f"{path}: a table of positions needs the columns name, x, y and z")
+        xyz = np.column_stack([to_numbers(table[axis], path=path, allow_missing=True) for axis in axes])
+        return dict(zip(table[name], xyz, strict=True))
+    try:
+        with mne.use_log_level("error"):
+            is_fif = path.suffix.lower() == ".fif"
+            return _in_head_frame((mne.channels.read_dig_fif if is_fif else mne.channels.read_custom_montage)(path))
+    except Exception as error:  # MNE's parsers fail in many ways on a malformed file.
+        raise InputError(f"{path}: not a readable file of electrode positions ({error})") from error
