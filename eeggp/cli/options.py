@@ -3,6 +3,11 @@
 import argparse
 import math
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from eeggp.errors import InputError
+from eeggp.models.registry import method_name
 
 MAX_JOBS = 1024
 MAX_SEED = 2**32 - 1
@@ -35,6 +40,19 @@ def number_between(low: float, high: float = math.inf) -> Callable[[str], float]
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above {low:g}{below}")
 
     return parse
+
+
+def known_method(text: str) -> str:
+    """An argparse type for a method's name."""
+    try:
+        return method_name(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def list_of(parse_one: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """An argparse type for comma-separated values."""
+    return lambda text: [parse_one(part) for part in text.strip(", ").split(",")]
 
 
 def _device(text: str) -> str:
@@ -72,3 +90,22 @@ def add_compute_arguments(parser: argparse.ArgumentParser, *, scheduler: bool = 
 
 def add_overwrite_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace finished results at --out")
+
+
+def add_tau_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tau", type=number_between(0), default=2.0, help="rate of the relevances' prior in lgp1 and lgp2 (default: 2)"
+    )
+
+
+def compute_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of `add_compute_arguments` as keyword arguments."""
+    return {name: getattr(args, name) for name in ("seed", "device", "jobs", "scheduler", "batch_mb") if name in args}
+
+
+def check_output_file(out: Path, *inputs: str | Path | None) -> None:
+    """Refuse, before any work, an --out that is a folder or one of the command's own inputs."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; give a file name")
+    if out.exists() and any(path and Path(path).exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input of this command; choose another --out")

@@ -94,6 +94,7 @@ class Workers:
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
         self.jobs = resolve_jobs(jobs)
         self._cluster = Cluster(scheduler) if scheduler else None
+        self.is_cluster = bool(scheduler)
         self._pool: ProcessPoolExecutor | None = None
         self._pool_size = 0
 

@@ -1,0 +1,84 @@
+"""`eeggp cv`: cross-validate methods on a cohort, print their scores, and write the tables and the report."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eeggp.cli.data_options import add_data_arguments, load_from_arguments
+from eeggp.cli.options import (
+    add_compute_arguments,
+    add_overwrite_argument,
+    add_tau_argument,
+    compute_settings,
+    known_method,
+    list_of,
+    number_between,
+    whole_number,
+)
+from eeggp.cli.score_table import ScoreTable
+from eeggp.errors import notice
+from eeggp.models.registry import METHODS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the tables and the report")
+    add_overwrite_argument(parser)
+    parser.add_argument(
+        "--methods", type=list_of(known_method), metavar="A,B", help=f"any of {', '.join(METHODS)} (default: all)"
+    )
+    parser.add_argument(
+        "--q",
+        type=list_of(number_between(0, 100)),
+        default=[50, 55],
+        metavar="Q,Q",
+        help="percentiles of the selection threshold of lgp1 and lgp2, a row for each (default: 50,55)",
+    )
+    add_tau_argument(parser)
+    parser.add_argument("--folds", type=whole_number(2, 10**6), default=5, metavar="N", help="folds (default: 5)")
+    parser.add_argument(
+        "--repeats", type=whole_number(1, 1000), default=5, metavar="N", help="splits into folds (default: 5)"
+    )
+    add_data_arguments(parser)
+    add_compute_arguments(parser)
+
+
+def compare_methods(cohort: "xr.Dataset", args: argparse.Namespace, **design: Any) -> "xr.Dataset":
+    """Cross-validate into `args.out`, printing each method's scores as they arrive."""
+    from eeggp.evaluate.crossval import cross_validate
+
+    table = ScoreTable()
+    results = cross_validate(
+        cohort,
+        out=args.out,
+        overwrite=args.overwrite,
+        on_result=table.show_new_rows,
+        **compute_settings(args),
+        **design,
+    )
+    table.finish(results)
+    return results
+
+
+def leave_report(results: "xr.Dataset", folder: Path) -> int:
+    """Write the report, and return the exit code: 1 if a method failed."""
+    from eeggp.evaluate.results import failures
+    from eeggp.report.page import write_report
+
+    print(f"\nReport: {write_report(results, folder)}", flush=True)
+    for method, cause in failures(results).items():
+        notice(f"eeggp: error: {method} failed, and the other methods' results are kept: {cause}")
+    return 1 if failures(results) else 0
+
+
+def run(args: argparse.Namespace) -> int:
+    from eeggp.evaluate.store import locked_folder
+
+    cohort = load_from_arguments(args)
+    with locked_folder(args.out):
+        results = compare_methods(
+            cohort, args, methods=args.methods, q=args.q, tau=args.tau, folds=args.folds, repeats=args.repeats
+        )
+        return leave_report(results, args.out)

@@ -1,0 +1,57 @@
+"""`eeggp fit`: fit one method on all subjects and save the model."""
+
+import argparse
+import json
+from pathlib import Path
+
+from eeggp.cli.data_options import add_data_arguments, load_from_arguments, load_keywords
+from eeggp.cli.options import (
+    add_compute_arguments,
+    add_tau_argument,
+    check_output_file,
+    compute_settings,
+    known_method,
+    number_between,
+)
+from eeggp.models.registry import METHODS
+
+# Options that change the recordings, and so must be the same for new subjects. The others describe one set of files.
+PREPARATION = ("condition", "task", "bads", "tmin", "tmax", "baseline", "resample")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method",
+        type=known_method,
+        default="lgp-plus",
+        metavar="M",
+        help=f"one of {', '.join(METHODS)} (default: lgp-plus)",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="MODEL.nc", help="the model file to write")
+    parser.add_argument(
+        "--q",
+        type=number_between(0, 100),
+        default=55.0,
+        help="percentile of the selection threshold of lgp1 and lgp2 (default: 55)",
+    )
+    add_tau_argument(parser)
+    add_data_arguments(parser)
+    add_compute_arguments(parser, scheduler=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    from eeggp.evaluate.deploy import fit_cohort
+    from eeggp.models.model_file import save_model
+
+    check_output_file(args.out, args.data, args.labels)
+    cohort = load_from_arguments(args)
+    model = fit_cohort(cohort, args.method, q=args.q, tau=args.tau, **compute_settings(args))
+    model.preparation_ = json.dumps({name: value for name, value in load_keywords(args).items() if name in PREPARATION})
+    save_model(model, args.out)
+    negative, positive = model.classes_
+    print(
+        f"Saved {args.method} to {args.out}: '{positive}' (the positive class) against '{negative}', fitted on "
+        f"{cohort.sizes['subject']} subjects, {cohort.sizes['electrode']} electrodes and "
+        f"{cohort.sizes['time']} time points."
+    )
+    return 0

@@ -1,0 +1,220 @@
+"""Repeated, stratified cross-validation over subjects, with the same folds for every method."""
+
+import json
+import math
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eeggp.data.cohort import binary_labels, cohort_digest, cohort_notes
+from eeggp.errors import InputError, notice
+from eeggp.evaluate.estimators import check_device, choose_methods, device_type, known_positions, shaped_for
+from eeggp.evaluate.fold_fits import Job, fit_fold
+from eeggp.evaluate.folds import assign_folds
+from eeggp.evaluate.parallel import Mode, Workers
+from eeggp.evaluate.results import (
+    RESULTS_FILE,
+    failures,
+    join_rows,
+    method_notes,
+    method_rows,
+    read_results,
+    write_results,
+)
+from eeggp.evaluate.store import PieceStore, discard_pieces, fingerprint, finished_result, locked_folder, versions
+from eeggp.models.base import TensorClassifier
+from eeggp.models.registry import METHODS, make_classifier, set_known_params
+
+MAX_REPEATS = 1000
+MAX_RESULT_BYTES = 4 * 2**30
+
+
+@dataclass(frozen=True)
+class Design:
+    """The settings that a result depends on, beside the data and the choice of methods."""
+
+    q: tuple[float, ...]
+    tau: float
+    folds: int
+    repeats: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not self.q or not all(0 < q < 100 for q in self.q):
+            raise InputError(f"q must be percentiles above 0 and below 100, not {list(self.q)}")
+        if not 0 < self.tau < math.inf:
+            raise InputError(f"tau must be above 0, not {self.tau}")
+        for name, low, high in (("folds", 2, 10**6), ("repeats", 1, MAX_REPEATS), ("seed", 0, 2**32 - 1)):
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or not low <= value <= high:
+                raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+            object.__setattr__(self, name, int(value))
+
+    def row_q(self, method: Any) -> tuple[float, ...]:
+        """The q of each row that a method gives."""
+        if isinstance(method, str):
+            return self.q if "q" in METHODS[method].settings else (math.nan,)
+        return (float(method.q) if hasattr(method, "with_q") else math.nan,)
+
+
+class _Run:
+    """One cross-validation: the folds, and the rows, notes and failures so far."""
+
+    def __init__(self, cohort: xr.Dataset, methods: dict[str, Any], design: Design, flatten: bool | None) -> None:
+        self.cohort, self.methods, self.design, self.flatten = cohort, methods, design, flatten
+        self.y, self.classes = binary_labels(cohort)
+        self.test_fold = assign_folds(cohort, folds=design.folds, repeats=design.repeats, seed=design.seed)
+        self.sizes = {str(name): size for name, size in cohort["eeg"].sizes.items()}
+        self.sizes |= {"repeat": design.repeats, "fold": design.folds}
+        self._check_size()
+        self.digest = cohort_digest(cohort)
+        self.positions = known_positions(cohort)
+        self._basis = [self.digest, asdict(design)]
+        # The code behind a user's own estimator can change unseen, so such a run matches no earlier one.
+        named = {name: method if isinstance(method, str) else uuid.uuid4().hex for name, method in methods.items()}
+        self.key = fingerprint(self._basis, named)
+        self.rows: list[xr.Dataset] = []
+        self.notes: list[str] = cohort_notes(cohort)
+        self.errors: dict[str, Exception] = {}
+
+    def _check_size(self) -> None:
+        n_rows = sum(len(self.design.row_q(method)) for method in self.methods.values())
+        per_time = self.sizes["subject"] + self.design.folds * self.sizes["electrode"]
+        size = 4 * n_rows * self.design.repeats * per_time * self.sizes["time"]
+        if size > MAX_RESULT_BYTES:
+            raise InputError(
+                f"the results would hold {size / 2**30:.1f} GiB, and the limit is {MAX_RESULT_BYTES >> 30} GiB; "
+                "use fewer --repeats, --folds or --methods, or --resample"
+            )
+
+    def add(self, name: str, workers: Workers, folder: Path | None, **compute: Any) -> None:
+        """Cross-validate one method. `compute` holds the arguments that say where a built-in one runs."""
+        method, design = self.methods[name], self.design
+        estimator, store = method, None
+        if isinstance(method, str):
+            estimator = make_classifier(
+                method, q=design.q[0], tau=design.tau, positions=self.positions, random_state=None, **compute
+            )
+            if folder:
+                device = _runs_on(estimator, workers)
+                store = PieceStore(folder, "cv", fingerprint(self._basis, name, method, device))
+        mode = _mode(estimator, workers)
+        if isinstance(method, str):
+            set_known_params(estimator, n_jobs=workers.jobs if mode == "serial" else 1)
+        x = shaped_for(estimator, self.cohort["eeg"], self.flatten)
+        job = Job(name, estimator, design.row_q(method), x, self.y, self.test_fold, design.seed)
+        pieces = workers.run(fit_fold, job.tasks(), shared=job, store=store, label=name, mode=mode)
+        self.rows.append(method_rows(job, pieces, self.sizes))
+        for note in method_notes(self.rows[-1], pieces):
+            self.notes.append(note)
+            notice(note)
+
+    def results(self, device: str) -> xr.Dataset:
+        attrs = self.cohort.attrs
+        own = {name: " ".join(repr(one).split()) for name, one in self.methods.items() if not isinstance(one, str)}
+        settings = {"methods": list(self.methods), **asdict(self.design), "device": device}
+        return join_rows(self.cohort, self.y, self.test_fold, self.rows).assign_attrs(
+            classes=json.dumps(self.classes),
+            settings=json.dumps(settings | ({"estimators": own} if own else {})),
+            versions=json.dumps(versions()),
+            notes=json.dumps(self.notes),
+            failures=json.dumps({name: _cause(error) for name, error in self.errors.items()}),
+            seed=self.design.seed,
+            digest=self.digest,
+            fingerprint=self.key,
+            study=attrs.get("study", ""),
+            source=attrs.get("source", ""),
+            simulated=int("truth" in self.cohort or bool(attrs.get("simulated", 0))),
+        )
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _runs_on(estimator: Any, workers: Workers) -> str:
+    device = getattr(estimator, "device", "cpu") if isinstance(estimator, TensorClassifier) else "cpu"
+    return device if device == "cpu" or workers.is_cluster else device_type(device)
+
+
+def _mode(estimator: Any, workers: Workers) -> Mode:
+    """A new process costs seconds, so only slow methods with no threads of their own get the pool."""
+    if workers.is_cluster or not isinstance(estimator, TensorClassifier):
+        return "processes"
+    is_peer, has_threads = not hasattr(estimator, "device"), hasattr(estimator, "n_jobs")
+    return "serial" if is_peer or has_threads or _runs_on(estimator, workers) != "cpu" else "processes"
+
+
+def cross_validate(
+    cohort: xr.Dataset,
+    methods: Any = None,
+    *,
+    q: float | Sequence[float] = (50, 55),
+    tau: float = 2.0,
+    folds: int = 5,
+    repeats: int = 5,
+    seed: int = 0,
+    flatten: bool | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    device: str = "auto",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    batch_mb: float = 64.0,
+    on_result: Callable[[xr.Dataset], None] | None = None,
+) -> xr.Dataset:
+    """Predict every subject from the other folds, with each method, and return the contents of results.nc.
+
+    `methods` lists names and scikit-learn classifiers, or is a dict that names them; None means every built-in
+    method, and `majority` is always there. A classifier of your own gets (subjects, electrodes × times), or three
+    axes if it starts with a step of MNE, pyRiemann or eeggp or a `FunctionTransformer`; `flatten` overrules that.
+
+    With `out`, pieces are stored there as they finish, the same call resumes, and results.nc and the tables are
+    written. `on_result` gets the results so far after each method. A method that fails leaves a notice and an entry
+    in `attrs["failures"]`; its error is raised only when nothing but `majority` is left.
+    """
+    if not isinstance(cohort, xr.Dataset) or "eeg" not in cohort:
+        raise InputError(f"cross_validate takes a cohort from eeggp.load, not a {type(cohort).__name__}")
+    design = Design(tuple(sorted({float(one) for one in np.atleast_1d(q)})), float(tau), folds, repeats, seed)
+    run = _Run(cohort, choose_methods(methods), design, flatten)
+    if not scheduler:
+        check_device(device)
+    with nullcontext() if out is None else locked_folder(out) as folder:
+        results = folder and finished_result(folder / RESULTS_FILE, read_results, run.key, overwrite=overwrite)
+        if results and not failures(results):
+            notice(f"{folder} already holds these results; --overwrite computes them again")
+        else:
+            with Workers(jobs, scheduler) as workers:
+                results = _run_methods(run, workers, folder, on_result, device=device, batch_mb=batch_mb)
+        if folder:
+            write_results(results, folder)
+            if not failures(results):
+                discard_pieces(folder, "cv")
+    return results
+
+
+def _run_methods(
+    run: _Run, workers: Workers, folder: Path | None, on_result: Callable[[xr.Dataset], None] | None, **compute: Any
+) -> xr.Dataset:
+    for name in run.methods:
+        try:
+            run.add(name, workers, folder, **compute)
+        except Exception as error:
+            # A full disk or a lost cluster would fail every later method too.
+            if name == "majority" or (isinstance(error, OSError) and not isinstance(error, ChildProcessError)):
+                raise
+            run.errors[name] = error
+            if len(run.errors) == len(run.methods) - 1:
+                raise
+            notice(f"{name} failed, and the other methods go on: {_cause(error)}")
+        else:
+            if on_result:
+                on_result(run.results(compute["device"]))
+    return run.results(compute["device"])

@@ -1,0 +1,91 @@
+"""Turn the user's choice of methods into estimators, and hand each the data in the shape that it takes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
+
+from eeggp.errors import InputError
+from eeggp.models.base import DIMS, TensorClassifier
+from eeggp.models.registry import METHODS, method_name
+
+_TENSOR_LIBRARIES = ("mne", "pyriemann", "braindecode")
+
+
+def _named(method: Any) -> Iterable[tuple[str, Any]]:
+    if isinstance(method, str):
+        return [(method_name(name), name) for name in method.split(",") if name.strip()]
+    if isinstance(method, Mapping):
+        return [(str(name), value) for name, value in method.items()]
+    if hasattr(method, "fit") or not isinstance(method, Iterable):
+        last_step = method.steps[-1][1] if isinstance(method, Pipeline) else method
+        return [(type(last_step).__name__, method)]
+    return [pair for item in method for pair in _named(item)]
+
+
+def choose_methods(methods: Any) -> dict[str, Any]:
+    """Method names or estimators by row name: `majority`, the other built-in ones fastest first, then the user's."""
+    chosen: dict[str, Any] = {}
+    for name, method in _named(list(METHODS) if methods is None else methods):
+        if isinstance(method, str):
+            method = method_name(method)
+        elif isinstance(method, type) or not all(hasattr(method, part) for part in ("fit", "predict", "get_params")):
+            raise InputError(f"{method!r} is neither a method's name nor an instance of a scikit-learn classifier")
+        if chosen.setdefault(name, method) != method or (name == "majority" and method != name):
+            raise InputError(f"two methods are called {name}; name them with a dict, such as {{'mine': classifier}}")
+        chosen[name] = method
+    if not chosen:
+        raise InputError(f"no method was named; choose from {', '.join(METHODS)}")
+    speed = {name: rank for rank, name in enumerate(METHODS)}
+    pairs = ({"majority": "majority"} | chosen).items()
+    return dict(sorted(pairs, key=lambda pair: speed[pair[1]] if isinstance(pair[1], str) else len(speed)))
+
+
+def _first_step(estimator: Any) -> Any:
+    """The estimator that sees the data first, inside pipelines, searches and other wrappers."""
+    if isinstance(estimator, Pipeline):
+        return _first_step(next(step for _, step in estimator.steps if step not in (None, "passthrough")))
+    inner = getattr(estimator, "estimator", None)
+    return estimator if inner is None else _first_step(inner)
+
+
+def _takes_tensors(estimator: Any) -> bool:
+    first = _first_step(estimator)
+    if isinstance(first, FunctionTransformer) or type(first).__module__.partition(".")[0] in _TENSOR_LIBRARIES:
+        return True
+    return isinstance(first, BaseEstimator) and get_tags(first).input_tags.three_d_array
+
+
+def shaped_for(estimator: Any, eeg: xr.DataArray, flatten: bool | None) -> xr.DataArray | np.ndarray:
+    """Our classifiers get the named tensor; others an array, flat unless they are known to take three axes."""
+    eeg = eeg.transpose(*DIMS)
+    if isinstance(_first_step(estimator), TensorClassifier):
+        return eeg
+    values = eeg.to_numpy().astype(np.float64)
+    is_flat = not _takes_tensors(estimator) if flatten is None else flatten
+    return values.reshape(len(values), -1) if is_flat else values
+
+
+def known_positions(cohort: xr.Dataset) -> list[list[float]] | None:
+    """The cohort's electrode positions as a classifier's `positions` argument; None if it has none."""
+    if "position" not in cohort or cohort["position"].isnull().all():
+        return None
+    return cohort["position"].transpose("electrode", ...).to_numpy().tolist()
+
+
+def device_type(device: str) -> str:
+    """What `device` means on this machine: cpu, cuda or mps."""
+    from eeggp.gp.device import resolve_device  # loads torch, which a run of the peers alone does without
+
+    return resolve_device(device).type
+
+
+def check_device(device: str) -> None:
+    """Refuse an absent device before any work."""
+    if device not in ("auto", "cpu"):
+        device_type(device)

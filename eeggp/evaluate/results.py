@@ -1,0 +1,104 @@
+"""The results of a cross-validation: put together from pieces, and stored as results.nc and CSV tables."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from eeggp.errors import InputError
+from eeggp.evaluate.diagnostics import fit_notes
+from eeggp.evaluate.fold_fits import COUNT_Q, Job
+from eeggp.evaluate.metrics import paired_differences, prediction_table, summarise
+from eeggp.evaluate.store import Arrays
+from eeggp.files import read_netcdf, write_csv, write_netcdf
+
+RESULTS_FILE = "results.nc"
+RESULTS_VERSION = 1
+_PER_SUBJECT = {
+    "predicted": (("row", "repeat", "subject"), np.int8),
+    "score": (("row", "repeat", "subject"), np.float64),
+    "local_probability": (("row", "repeat", "subject", "time"), np.float32),
+}
+_PER_FOLD = {
+    "activation": (("row", "repeat", "fold", "electrode", "time"), np.float32),
+    "active_count": (("row", "count_q", "repeat", "fold", "time"), np.float32),
+}
+_PER_ROW = ("seconds", "unconverged", "fits", "rhat", "is_probability")
+
+
+def _busy_seconds(clocks: Iterable[np.ndarray]) -> float:
+    """Length of the union of (start, end) spans: neither overlap nor a pause before a resume counts."""
+    total, reached = 0.0, -np.inf
+    for start, end in sorted(map(tuple, clocks)):
+        total += max(0.0, end - max(start, reached))
+        reached = max(reached, end)
+    return total
+
+
+def method_rows(job: Job, pieces: Mapping[str, Arrays], sizes: Mapping[str, int]) -> xr.Dataset:
+    """The rows of one method. `sizes` gives the length of every dimension but row and count_q."""
+    sizes = {**sizes, "row": len(job.q), "count_q": len(COUNT_Q)}
+    rows = xr.Dataset(coords={"method": ("row", np.array([job.name] * len(job.q), object)), "q": ("row", list(job.q))})
+    for name, (dims, dtype) in (_PER_SUBJECT | _PER_FOLD).items():
+        rows[name] = dims, np.full([sizes[dim] for dim in dims], 0 if name == "predicted" else np.nan, dtype)
+    for piece_name, (repeat, fold) in job.tasks().items():
+        piece = pieces[piece_name]
+        for name in piece.keys() & _PER_SUBJECT:
+            rows.variables[name][{"repeat": repeat, "subject": job.test_fold[repeat] == fold}] = piece[name]
+        for name in piece.keys() & _PER_FOLD:
+            rows.variables[name][{"repeat": repeat, "fold": fold}] = piece[name]
+    rows["seconds"] = "row", np.full(len(job.q), _busy_seconds(piece["clock"] for piece in pieces.values()))
+    for name, join in {"unconverged": np.add, "fits": np.add, "rhat": np.fmax, "is_probability": np.minimum}.items():
+        rows[name] = "row", join.reduce([piece[name] for piece in pieces.values()], axis=0)
+    return rows
+
+
+def method_notes(rows: xr.Dataset, pieces: Mapping[str, Arrays]) -> list[str]:
+    """What the user should know of one method's fits. Its rows share most fits, so the worst row speaks for all."""
+    worst = rows.isel(row=int(rows["unconverged"].to_numpy().argmax()))
+    messages = (str(message) for piece in pieces.values() for message in piece["messages"])
+    return fit_notes(
+        worst["method"].item(), messages, **{name: worst[name].item() for name in ("unconverged", "fits", "rhat")}
+    )
+
+
+def join_rows(cohort: xr.Dataset, y: np.ndarray, test_fold: np.ndarray, rows: Sequence[xr.Dataset]) -> xr.Dataset:
+    """All methods' rows beside the labels, the folds, and what the report needs of the cohort."""
+    results = xr.concat(rows, dim="row")
+    results = results.assign_coords({name: cohort[name].variable for name in ("subject", "electrode", "time")})
+    results = results.assign_coords({name: np.arange(results.sizes[name]) for name in ("repeat", "fold")})
+    results.coords["count_q"] = list(COUNT_Q)
+    results["label"] = "subject", y.astype(np.int8)
+    results["test_fold"] = ("repeat", "subject"), test_fold
+    unknown = xr.Variable(("electrode", "xyz"), np.full((cohort.sizes["electrode"], 3), np.nan))
+    results["position"] = cohort.variables.get("position", unknown)
+    if "truth" in cohort:
+        results["truth"] = cohort["truth"].variable
+    return results
+
+
+def failures(results: xr.Dataset) -> dict[str, str]:
+    """The cause of each failed method, by its name."""
+    return json.loads(results.attrs["failures"])
+
+
+def write_results(results: xr.Dataset, folder: Path) -> None:
+    """Write results.nc, then the tables that follow from it."""
+    write_netcdf(results, folder / RESULTS_FILE, kind="results", version=RESULTS_VERSION)
+    summary = summarise(results)
+    for name, table in {"summary": summary, "predictions": prediction_table(results)}.items():
+        table["q"] = [f"{q:g}" if np.isfinite(q) else "" for q in table["q"]]
+        write_csv(table, folder / f"{name}.csv")
+    write_csv(paired_differences(results), folder / "differences.csv")
+
+
+def read_results(path: str | Path) -> xr.Dataset:
+    """Read results.nc, or the one in a folder."""
+    path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
+    results = read_netcdf(path, kind="results", newest=RESULTS_VERSION)
+    expected = (*_PER_SUBJECT, *_PER_FOLD, *_PER_ROW, "method", "q", "label", "test_fold")
+    if missing := [name for name in expected if name not in results.variables]:
+        raise InputError(f"{path}: the results lack {', '.join(missing)}")
+    return results

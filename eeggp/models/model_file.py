@@ -1,0 +1,93 @@
+"""One netCDF file for a fitted classifier of any method. It holds numbers and JSON, and never a pickle.
+
+Numeric fitted arrays are variables. The class, its constructor arguments, and fitted scalars and text are JSON
+attributes. `electrodes_` and `times_` are the coordinates `electrode` and `time`.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from sklearn.utils.validation import check_is_fitted
+
+from eeggp.errors import InputError
+from eeggp.files import read_netcdf, write_netcdf
+from eeggp.models.base import TensorClassifier
+from eeggp.models.registry import METHODS, set_known_params
+
+MODEL_VERSION = 1
+_CLASSES = {method.class_name: method for method in METHODS.values()}
+_COORDINATES = {"electrodes_": "electrode", "times_": "time"}
+
+
+def _is_fitted_name(name: str) -> bool:
+    return name.endswith("_") and not name.startswith("_")
+
+
+def _plain(value: Any) -> Any:
+    """The JSON form of what `json` does not know."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, np.random.RandomState | np.random.Generator):
+        return None  # its state has moved on since the fit, and prediction does not use it
+    if type(value).__name__ == "device":
+        return str(value)
+    raise InputError(f"a model file cannot hold a {type(value).__name__}")
+
+
+def _to_dataset(model: TensorClassifier) -> xr.Dataset:
+    dataset = xr.Dataset()
+    scalars, small_arrays = {}, {}
+    for name, value in vars(model).items():
+        if not _is_fitted_name(name):
+            continue
+        if name in _COORDINATES:
+            dataset.coords[_COORDINATES[name]] = value
+        elif not isinstance(value, np.ndarray | np.generic):
+            scalars[name] = value
+        elif value.dtype.kind in "biuf" and value.ndim and value.size:
+            dataset[name] = ([f"{name}axis{axis}" for axis in range(value.ndim)], value)
+        else:
+            small_arrays[name] = {"values": value, "dtype": value.dtype.str, "shape": value.shape}
+    parts = {"settings": model.get_params(deep=False), "scalars": scalars, "small_arrays": small_arrays}
+    attrs = {name: json.dumps(part, default=_plain) for name, part in parts.items()}
+    return dataset.assign_attrs(attrs, classifier=type(model).__name__)
+
+
+def _from_dataset(dataset: xr.Dataset) -> TensorClassifier:
+    model = _CLASSES[dataset.attrs["classifier"]].load_class()(**json.loads(dataset.attrs["settings"]))
+    state = json.loads(dataset.attrs["scalars"])
+    for name, array in json.loads(dataset.attrs["small_arrays"]).items():
+        state[name] = np.array(array["values"], dtype=array["dtype"]).reshape(array["shape"])[()]
+    state |= {name: values.to_numpy() for name, values in dataset.data_vars.items()}
+    if "electrode" in dataset.coords:
+        state["electrodes_"] = dataset["electrode"].to_numpy().astype(str)
+    if "time" in dataset.coords:
+        state["times_"] = dataset["time"].to_numpy().copy()
+    if not all(map(_is_fitted_name, state)) or not {"classes_", "n_features_in_", "n_times_in_"} <= set(state):
+        raise ValueError("its fitted state is not a classifier's")
+    vars(model).update(state)
+    return model
+
+
+def save_model(model: TensorClassifier, path: str | Path) -> None:
+    """Write a fitted eeggp classifier. The file of a GP model holds its training subjects' averages."""
+    method = _CLASSES.get(type(model).__name__)
+    if method is None or type(model) is not method.load_class():
+        raise InputError(f"cannot save a {type(model).__name__}; a model file holds one of {', '.join(_CLASSES)}")
+    check_is_fitted(model)
+    write_netcdf(_to_dataset(model), path, kind="model", version=MODEL_VERSION)
+
+
+def load_model(path: str | Path, *, device: str = "auto") -> TensorClassifier:
+    """Read a file of `save_model`. The model predicts on `device`, wherever it was fitted."""
+    dataset = read_netcdf(path, kind="model", newest=MODEL_VERSION)
+    if (name := dataset.attrs.get("classifier")) not in _CLASSES:
+        raise InputError(f"{path}: holds a classifier that this eeggp does not know ({name}); upgrade eeggp")
+    try:
+        model = _from_dataset(dataset)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path}: the model is damaged, or from a newer eeggp ({error})") from error
+    return set_known_params(model, device=device)

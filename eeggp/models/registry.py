@@ -1,0 +1,55 @@
+"""The methods by name. Importing this loads neither torch nor scikit-learn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from eeggp.errors import InputError
+
+
+@dataclass(frozen=True)
+class Method:
+    """Where a method's class lives, the arguments that define it, and which of the user's settings it takes."""
+
+    module: str
+    class_name: str
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    settings: tuple[str, ...] = ()
+
+    def load_class(self) -> Any:
+        return getattr(import_module(f"eeggp.models.{self.module}"), self.class_name)
+
+
+# Fastest first: cross-validation runs them in this order.
+METHODS = {
+    "majority": Method("peers", "MajorityClassifier"),
+    "logistic": Method("peers", "LogisticClassifier"),
+    "sliding-lda": Method("peers", "SlidingLDAClassifier"),
+    "lgp-plus": Method("lgp_plus", "LocalGPPlusClassifier"),
+    "lgp2": Method("lgp", "LocalGPClassifier", {"nuisance": "pca"}, ("q", "tau")),
+    "lgp1": Method("lgp", "LocalGPClassifier", {"nuisance": "random"}, ("q", "tau")),
+    "lbm-independent": Method("lbm", "LocalBayesClassifier", {"prior": "independent"}),
+    "lbm-structured": Method("lbm", "LocalBayesClassifier", {"prior": "structured"}),
+}
+
+
+def method_name(text: str) -> str:
+    """The method that `text` names, in any letter case."""
+    name = text.strip().lower()
+    if name not in METHODS:
+        raise InputError(f"unknown method {text!r}; choose from {', '.join(METHODS)}")
+    return name
+
+
+def set_known_params(classifier: Any, **params: Any) -> Any:
+    """Set those of `params` that the classifier has, and return it."""
+    known = classifier.get_params(deep=False)
+    return classifier.set_params(**{name: value for name, value in params.items() if name in known})
+
+
+def make_classifier(name: str, *, q: float = 55, tau: float = 2.0, **params: Any) -> Any:
+    """The unfitted classifier of a method. `params`, such as device or positions, apply where it has them."""
+    method = METHODS[method_name(name)]
+    settings = {key: value for key, value in {"q": q, "tau": tau}.items() if key in method.settings}
+    return set_known_params(method.load_class()(**method.fixed, **settings), **params)
