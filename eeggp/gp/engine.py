@@ -1,0 +1,121 @@
+"""Fit many small variational GPs at once: the one entry to every engine."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from eeggp.errors import InputError
+from eeggp.gp import dense, sparse
+from eeggp.gp.ascent import ascend
+from eeggp.gp.device import DEFAULT_BATCH_MB, in_batches
+from eeggp.gp.likelihoods import Gaussian, Likelihood, make_likelihood
+from eeggp.gp.problem import Problem
+from eeggp.gp.result import Fit, State
+
+ENGINES = ("auto", "batched", "sparse", "pyro")
+SPARSE_ABOVE_ROWS = 600
+MAX_ROWS = {"batched": 5_000, "pyro": 2_000, "sparse": 1_000_000}
+DEFAULT_TOL = 0.01
+DEFAULT_MAX_ITER = 400
+
+
+def resolve_engine(engine: str, n_rows: int) -> str:
+    """Name the engine that will run, refusing one that cannot hold `n_rows`."""
+    if engine not in ENGINES:
+        raise InputError(f"unknown engine {engine!r}; choose from {', '.join(ENGINES)}")
+    if engine == "auto":
+        engine = "sparse" if n_rows > SPARSE_ABOVE_ROWS else "batched"
+    if n_rows > MAX_ROWS[engine]:
+        advice = "" if engine == "sparse" else "; use engine='sparse'"
+        raise InputError(f"{n_rows:,} rows are past the {engine} engine's limit of {MAX_ROWS[engine]:,}{advice}")
+    return engine
+
+
+def bytes_per_fit(x: Tensor, n_inducing: int) -> float:
+    """A generous estimate of the working memory of one fit in torch."""
+    _, n_rows, n_columns = x.shape
+    return x.element_size() * n_rows * (8 * (n_inducing or n_rows) + 5 * n_columns + 60)
+
+
+def _working_dtype(x: Tensor, family: str, engine: str) -> torch.dtype:
+    # A Bernoulli site precision is at most ¼, which keeps B well conditioned. Nothing bounds the others.
+    is_well_conditioned = family == "bernoulli" and engine == "batched"
+    return x.dtype if is_well_conditioned or x.device.type == "mps" else torch.float64
+
+
+def _first_state(
+    x: Tensor, likelihood: Likelihood, mask: Tensor, start: State | None, relevance: Tensor | None, n_inducing: int
+) -> State:
+    if start is None:
+        log_noise = x.new_full((len(x),), math.log(0.5))
+        even = mask / mask.sum(1, keepdim=True).clamp(min=1).to(x.dtype)
+        start = State(even, x.new_zeros(len(x)), log_noise, *likelihood.first_sites(log_noise[:, None]), n_inducing)
+    log_noise = start.log_noise.to(x)
+    sites = start.site_precision.to(x), start.site_shift.to(x)
+    if isinstance(likelihood, Gaussian):
+        sites = likelihood.first_sites(log_noise[:, None])
+    first = (start.relevance if relevance is None else relevance).to(x) * mask
+    return State(first, start.log_variance.to(x), log_noise, *sites, n_inducing)
+
+
+def _solver(engine: str, x: Tensor) -> Callable[[Problem], Fit]:
+    if engine == "pyro":
+        from eeggp.gp.pyro_engine import fit_with_pyro  # Pyro takes a while to import
+
+        return fit_with_pyro
+    if engine == "sparse":
+        return partial(ascend, marginals=sparse.marginals)
+    return partial(ascend, marginals=dense.marginals)
+
+
+def fit(
+    x: Tensor,
+    y: Tensor,
+    *,
+    family: str = "bernoulli",
+    trials: Tensor | float | None = None,
+    tau: float = 2.0,
+    engine: str = "batched",
+    mask: Tensor | None = None,
+    start: State | None = None,
+    relevance: Tensor | None = None,
+    max_iter: int = DEFAULT_MAX_ITER,
+    tol: float = DEFAULT_TOL,
+    batch_mb: float = DEFAULT_BATCH_MB,
+    n_inducing: int = sparse.N_INDUCING,
+) -> Fit:
+    """Find the variational posterior and the MAP hyperparameters of B models.
+
+    x is (B, n, K), standardised, on the device to compute on; y and trials are (n,) or (B, n). `mask` (B, K) marks the
+    columns allowed in; the others keep ℓ² = 0 but still get a slope. `start` is an earlier fit to continue from, and
+    `relevance` (B, K) holds ℓ² fixed. Bernoulli fits on the batched engine keep x's precision; all others use float64
+    where the device has it.
+
+    A fit has converged when no zero column wants in, the sites would move less than `tol` posterior SDs, and the
+    bound's slope is below `tol` per unit of log σ², of log noise and of ℓ² / max(ℓ², 1/n).
+    """
+    if not 0 <= tau < math.inf:
+        raise InputError(f"tau must be zero or a positive number, not {tau}")
+    if max_iter < 1 or not tol > 0 or not batch_mb > 0:
+        raise InputError("max_iter, tol and batch_mb must be positive")
+    engine = resolve_engine(engine, x.shape[1])
+    x = x.to(_working_dtype(x, family, engine))
+    likelihood = make_likelihood(family, y, trials, x)
+    mask = torch.ones_like(x[:, 0], dtype=torch.bool) if mask is None else mask.expand_as(x[:, 0])
+    n_inducing = min(n_inducing, x.shape[1]) if engine == "sparse" else 0
+    problem = Problem(
+        x=x,
+        likelihood=likelihood,
+        free=mask & (relevance is None),
+        start=_first_state(x, likelihood, mask, start, relevance, n_inducing),
+        is_warm=start is not None,
+        tau=float(tau),
+        tol=tol,
+        max_iter=max_iter,
+    )
+    solve = _solver(engine, x)
+    bytes_each = bytes_per_fit(x, n_inducing)
+    return Fit.join(in_batches(lambda fits: solve(problem[fits]), len(x), bytes_each=bytes_each, batch_mb=batch_mb))

@@ -1,0 +1,90 @@
+"""The M augmented fits of Algorithms 1 and 2, most of which need no fitting.
+
+One fit without nuisance columns gives the bound's slope in each of their relevances. Where that slope is not positive,
+the fit with ℓ²₀ = 0 already is an optimum of the augmented model. Only the other columns are refitted, from a warm start.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from eeggp.gp import engine
+from eeggp.gp.device import DEFAULT_BATCH_MB, in_batches
+from eeggp.gp.result import Fit
+
+# Maps fits, their designs (B, n, K) and their column masks (B, K) to a size per column, 0 where ℓ² = 0.
+Statistic = Callable[[Fit, Tensor, Tensor], Tensor]
+
+
+def relevance_statistic(fit: Fit, x: Tensor, mask: Tensor) -> Tensor:
+    """The paper's statistic, ℓ²."""
+    return fit.relevance
+
+
+def signed_scores(fit: Fit, size: Tensor) -> Tensor:
+    """`size` for columns in the model, else the negative slope that keeps them out, so that zeros do not tie."""
+    return torch.where(fit.relevance > 0, size.clamp(min=0), fit.slope.clamp(max=0))
+
+
+@dataclass(frozen=True)
+class AugmentedScores:
+    real: Tensor  # (B, M, K): each real column's score in each augmented fit; −∞ for a flat column
+    nuisance: Tensor  # (B, M); NaN here and in `real` for a nuisance column that does not exist
+    base: Fit  # the fit without nuisance columns
+    n_fits: int
+    n_unconverged: int
+
+    def medians(self) -> Tensor:
+        """Each real column's median score over the augmented fits, (B, K); −∞ when there are none."""
+        lower, upper = self.real.nanmedian(dim=1).values, -(-self.real).nanmedian(dim=1).values
+        return ((lower + upper) / 2).nan_to_num(nan=-torch.inf, neginf=-torch.inf)
+
+
+def _columns(fit: Fit, columns: Tensor | slice) -> Fit:
+    return replace(fit, relevance=fit.relevance[:, columns], slope=fit.slope[:, columns])
+
+
+def augmented_scores(
+    x: Tensor,
+    nuisance: Tensor,
+    y: Tensor,
+    *,
+    statistic: Statistic = relevance_statistic,
+    refit_all: bool = False,
+    batch_mb: float = DEFAULT_BATCH_MB,
+    **options: Any,
+) -> AugmentedScores:
+    """Score designs x (B, n, K) and their nuisance columns (B, n, M) against one response y (n,).
+
+    A column of zeros, real or nuisance, is left out. `refit_all` turns the slope test off. `options` go to the engine.
+    """
+    n_columns, n_nuisance = x.shape[2], nuisance.shape[2]
+    varies, exists = (x != 0).any(1), (nuisance != 0).any(1)
+    mask = torch.cat([varies, torch.zeros_like(exists)], dim=1)
+    wide = engine.fit(torch.cat([x, nuisance], dim=2), y, mask=mask, batch_mb=batch_mb, **options)
+    base, slopes = _columns(wide, slice(n_columns)), wide.slope[:, n_columns:]
+    real = signed_scores(base, statistic(base, x, varies))[:, None].repeat(1, n_nuisance, 1)
+    added = slopes.clamp(max=0)
+    designs, extras = (exists & ((slopes > 0) | refit_all)).nonzero(as_tuple=True)
+
+    def refit(part: slice) -> int:
+        design, extra = designs[part], extras[part]
+        augmented = torch.cat([x[design], nuisance[design, :, extra][..., None]], dim=2)
+        allowed = torch.cat([varies[design], exists[design, extra][:, None]], dim=1)
+        start = _columns(wide[design], slice(n_columns + 1))  # any nuisance column's ℓ² is 0 there
+        fit = engine.fit(augmented, y, mask=allowed, start=start, batch_mb=batch_mb, **options)
+        scores = signed_scores(fit, statistic(fit, augmented, allowed))
+        real[design, extra], added[design, extra] = scores[:, :-1], scores[:, -1]
+        return int((~fit.converged).sum())
+
+    unconverged = in_batches(refit, len(designs), bytes_each=32 * x[0].numel(), batch_mb=batch_mb)
+    return AugmentedScores(
+        real=real.masked_fill(~varies[:, None], -torch.inf).masked_fill(~exists[..., None], torch.nan),
+        nuisance=added.masked_fill(~exists, torch.nan),
+        base=base,
+        n_fits=len(x) + len(designs),
+        n_unconverged=int((~base.converged).sum()) + sum(unconverged),
+    )
