@@ -28,15 +28,17 @@ class Layout:
     """Where and when the cells of an (electrode, time) array lie, in the order of the data."""
 
     electrodes: np.ndarray
-    times: np.ndarray  # ms
+    times: np.ndarray  # in `unit`
     positions: np.ndarray  # (electrodes, 3) in metres, NaN where unknown
+    unit: str = "ms"  # "sample" if the data came without times
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
         names = dataset["electrode"].to_numpy().astype(str)
         known = "position" in dataset
         positions = dataset["position"].transpose("electrode", ...) if known else np.full((len(names), 3), np.nan)
-        return cls(names, 1000 * dataset["time"].to_numpy().astype(float), np.asarray(positions, dtype=float))
+        unit, scale = ("sample", 1) if dataset["time"].attrs.get("units") == "sample" else ("ms", 1000)
+        return cls(names, scale * dataset["time"].to_numpy().astype(float), np.asarray(positions, dtype=float), unit)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -45,7 +47,7 @@ class Layout:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """The borders of the time bins in ms, one more than there are times."""
+        """The borders of the time bins, one more than there are times."""
         if len(self.times) == 1:
             return self.times[0] + np.array([-0.5, 0.5])
         middles = (self.times[1:] + self.times[:-1]) / 2
@@ -63,7 +65,7 @@ class Layout:
 
     @property
     def has_scalp(self) -> bool:
-        return self.placed.any() and self._sites[0].max() + 1 >= MIN_SCALP_ELECTRODES
+        return bool(self.placed.any() and self._sites[0].max() + 1 >= MIN_SCALP_ELECTRODES)
 
     @property
     def scalp_note(self) -> str:
@@ -86,9 +88,9 @@ class Layout:
     def span(self, first: int, last: int) -> str:
         """The time that these bins cover, as a label."""
         digits = 0 if np.diff(self.edges).min() >= 1 else 1
-        if first == last:
-            return f"{self.times[first]:z.{digits}f} ms".replace("-", "−")
-        return f"{self.times[first]:z.{digits}f} to {self.times[last]:z.{digits}f} ms".replace("-", "−")
+        ends = dict.fromkeys((first, last))
+        text = " to ".join(f"{self.times[end]:z.{digits}f}" for end in ends).replace("-", "−")
+        return f"{text} ms" if self.unit == "ms" else f"sample {text}"
 
 
 def rows_height(count: int) -> float:
@@ -108,15 +110,15 @@ def name_rows(axes: Axes, names: Sequence[object] | np.ndarray, noun: str) -> No
 
 def time_axis(axes: Axes, layout: Layout) -> None:
     axes.set_xlim(layout.edges[0], layout.edges[-1])
-    axes.set_xlabel("Time (ms)")
+    axes.set_xlabel(f"Time ({layout.unit})")
     if len(layout.times) == 1:
         axes.set_xticks(layout.times, [f"{layout.times[0]:.4g}"])
     else:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 2.5, 5, 10], integer=True))
 
 
 def time_image(axes: Axes, values: np.ndarray, layout: Layout, **colours: Any) -> ScalarMappable:
-    """Draw (rows, times) with the first row on top; row r covers r to r + 1, and x is in ms."""
+    """Draw (rows, times) with the first row on top; row r covers r to r + 1, and x is `layout.times`."""
     image = axes.pcolorfast(layout.edges, np.arange(len(values) + 1), np.ma.masked_invalid(values), **colours)
     axes.set_ylim(len(values), 0)
     axes.set_yticks([])

@@ -14,6 +14,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -86,6 +87,14 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     figure = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
+
+
+def panel_grid(count: int, panel_height: float, *, most_columns: int = 4) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` equal panels in rows as even as they can be; few panels make it narrower."""
+    rows = -(-count // most_columns)
+    columns = -(-count // rows)
+    figure = new_figure(rows * panel_height + 0.55, min(WIDTH, 1.0 + 2.4 * columns))
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def plain(name: object, most: int = 24) -> str:

@@ -1,0 +1,116 @@
+"""A cross-validation result as the figures and the page read it."""
+
+import json
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eeggp.evaluate.metrics import paired_differences, row_names, summarise
+from eeggp.report import style
+from eeggp.report.panels import Layout
+
+BASELINE = "majority"
+PAPER_METHODS = ("lgp2", "lgp1")
+GP_METHODS = ("lgp-plus", *PAPER_METHODS)
+LBM_METHODS = ("lbm-independent", "lbm-structured")
+PAPER_Q = 55  # the threshold whose maps the paper discusses
+_DENSE_SHARE = 0.99
+
+
+class Findings:
+    """Rows are addressed by their index in `results`."""
+
+    def __init__(self, results: xr.Dataset) -> None:
+        self.results = results
+        self.names = row_names(results)
+        self.rows = list(range(len(self.names)))
+        self.methods = [str(method) for method in results["method"].to_numpy()]
+        self.q = results["q"].to_numpy()
+        self.classes = [str(name) for name in json.loads(results.attrs["classes"])]
+        self.positive = results["label"].to_numpy() == 1
+        self.layout = Layout.of(results)
+        self.credit = style.credit_for(results.attrs)
+        self.summary = summarise(results)
+        self.truth = results["truth"].to_numpy().astype(bool) if "truth" in results else None
+
+    def stored(self, name: str, default: Any) -> Any:
+        """An attribute that the results hold as JSON."""
+        return json.loads(self.results.attrs[name]) if self.results.attrs.get(name) else default
+
+    def of(self, variable: str, row: int) -> np.ndarray:
+        return np.asarray(self.results[variable].isel(row=row))
+
+    def rows_with(self, variable: str) -> list[int]:
+        if variable not in self.results:
+            return []
+        return [row for row in self.rows if np.isfinite(self.of(variable, row)).any()]
+
+    def rows_of(self, methods: tuple[str, ...]) -> list[int]:
+        return [row for row in self.rows if self.methods[row] in methods]
+
+    @cached_property
+    def learners(self) -> list[int]:
+        """Every row but the baseline."""
+        return [row for row in self.rows if self.methods[row] != BASELINE]
+
+    def best_of(self, rows: list[int]) -> int:
+        return max(rows, key=lambda row: (self.summary["auc"][row], self.summary["balanced_accuracy"][row]))
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Paired differences in both directions, indexed by (first, second, metric)."""
+        ahead = paired_differences(self.results)
+        behind = ahead.assign(
+            first=ahead["second"],
+            second=ahead["first"],
+            difference=-ahead["difference"],
+            low=-ahead["high"],
+            high=-ahead["low"],
+        )
+        return pd.concat([ahead, behind]).set_index(["first", "second", "metric"]).sort_index()
+
+    def difference(self, first: int, second: int, metric: str) -> pd.Series:
+        return self.differences.loc[(self.names[first], self.names[second], metric)]
+
+    @property
+    def larger_share(self) -> float:
+        """The accuracy of always naming the larger group."""
+        return float(max(self.positive.mean(), 1 - self.positive.mean()))
+
+    @cached_property
+    def mapped(self) -> list[int]:
+        """Rows with activation maps; the paper's own choice comes first."""
+        rank = {method: place for place, method in enumerate((*PAPER_METHODS, "lgp-plus"))}
+        return sorted(
+            self.rows_with("activation"),
+            key=lambda row: (rank.get(self.methods[row], len(rank)), np.nan_to_num(abs(self.q[row] - PAPER_Q))),
+        )
+
+    def active(self, row: int) -> np.ndarray:
+        """Whether each cell was selected, (repeat, fold, electrode, time)."""
+        return self.of("activation", row) > 0
+
+    def is_dense(self, row: int) -> bool:
+        """Whether the row weights every cell rather than selecting some, so that counting selections says nothing."""
+        selects = self.methods[row] in (*PAPER_METHODS, *LBM_METHODS)
+        return not selects and bool(self.active(row).mean() > _DENSE_SHARE)
+
+    def overall_map(self, row: int) -> np.ndarray:
+        """Per cell, the share of fits that selected it; for a dense row, its mean weight."""
+        return np.asarray((self.of("activation", row) if self.is_dense(row) else self.active(row)).mean(axis=(0, 1)))
+
+    def label(self, row: int) -> str:
+        return style.plain(self.names[row], 28)
+
+    def slug(self, row: int) -> str:
+        """The row's part of a file name, such as "lgp2-q55"."""
+        slugs = [re.sub(r"[^a-z0-9]+", "-", name.lower().replace("q=", "q")).strip("-")[:40] for name in self.names]
+        return slugs[row] if slugs[row] and slugs.count(slugs[row]) == 1 else f"{slugs[row]}-row{row}"
+
+    def colour(self, row: int) -> str:
+        family = dict.fromkeys(PAPER_METHODS, style.BLUE) | dict.fromkeys(LBM_METHODS, style.PURPLE)
+        return (family | {"lgp-plus": style.GREEN, BASELINE: style.MUTED}).get(self.methods[row], style.ORANGE)

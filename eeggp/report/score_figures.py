@@ -1,0 +1,101 @@
+"""How well each method predicts: the comparison, confusion matrices and calibration."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from eeggp.report import style
+from eeggp.report.findings import Findings
+
+METRIC_NAMES = {"accuracy": "Accuracy", "balanced_accuracy": "Balanced accuracy", "auc": "AUC"}
+_SUBJECTS_PER_BIN = 15
+
+
+@style.styled
+def comparison(findings: Findings) -> Figure:
+    summary = findings.summary
+    figure = style.new_figure(0.23 * len(summary) + 0.85)
+    panels = figure.subplots(1, len(METRIC_NAMES), sharex=True, sharey=True)
+    left = min(0.45, summary[[f"{metric}_low" for metric in METRIC_NAMES]].min().min() - 0.02)
+    for axes, (metric, title) in zip(panels, METRIC_NAMES.items(), strict=True):
+        axes.axvline(findings.larger_share if metric == "accuracy" else 0.5, color=style.MUTED, ls="--", lw=0.7)
+        for row in findings.rows:
+            value, low, high = summary.loc[row, [metric, f"{metric}_low", f"{metric}_high"]]
+            axes.plot([low, high], [row, row], color=findings.colour(row), lw=1.4, solid_capstyle="butt")
+            axes.plot(value, row, "o", color=findings.colour(row), markersize=5, mec="white", mew=0.6, clip_on=False)
+            axes.text(1.03, row, f"{value:.2f}", transform=axes.get_yaxis_transform(), va="center", fontsize=7)
+        axes.set(xlabel=title, xlim=(left, 1), ylim=(len(summary) - 0.4, -0.6))
+        axes.grid(axis="x")
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+    panels[0].set_yticks(findings.rows, [findings.label(row) for row in findings.rows])
+    figure.suptitle(f"Prediction of {len(findings.positive):,} held-out subjects, with 95% intervals")
+    return figure
+
+
+def confusion_counts(findings: Findings, row: int) -> np.ndarray:
+    """Subjects by (true, predicted) class, averaged over repeats."""
+    called_positive = findings.of("predicted", row).mean(axis=0)
+    groups = (called_positive[~findings.positive], called_positive[findings.positive])
+    return np.array([[len(group) - group.sum(), group.sum()] for group in groups])
+
+
+def annotate_cells(axes: Axes, texts: np.ndarray, dark: np.ndarray, size: float = 7) -> None:
+    """Write a text in each cell of an `imshow`, in white where the cell is dark."""
+    for (row, column), text in np.ndenumerate(texts):
+        colour = "white" if dark[row, column] else style.INK
+        axes.text(column, row, text, ha="center", va="center", fontsize=size, color=colour, in_layout=False)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+@style.styled
+def confusion(findings: Findings) -> Figure:
+    figure, panels = style.panel_grid(len(findings.rows), 1.4, most_columns=5)
+    classes = [style.plain(name, 10) for name in findings.classes]
+    for row, axes in enumerate(panels):
+        counts = confusion_counts(findings, row)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+        texts = [f"{share:.0%}\n{round(count, 1):g}" for share, count in zip(shares.flat, counts.flat, strict=True)]
+        annotate_cells(axes, np.reshape(texts, (2, 2)), shares > 0.6)
+        axes.set_box_aspect(1)
+        axes.set_xticks([0, 1], classes, fontsize=6.5)
+        axes.set_yticks([0, 1], classes, fontsize=6.5, rotation=90, va="center")
+        axes.set_title(findings.label(row))
+    figure.supxlabel("Predicted group")
+    figure.supylabel("True group")
+    return figure
+
+
+def reliability(score: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """Per bin of `score` (repeat, subject): mean score, share positive, and that share's 95% Wilson interval.
+
+    Bins hold about equally many predictions. The interval counts a subject once, however many repeats there are.
+    """
+    n_bins = int(np.clip(len(positive) // _SUBJECTS_PER_BIN, 2, 10))
+    bins = np.searchsorted(np.quantile(score, np.arange(1, n_bins) / n_bins), score)
+    points = []
+    for members in (bins == index for index in np.unique(bins)):
+        share = np.broadcast_to(positive, score.shape)[members].mean()
+        subjects = max(1, round(members.sum() / len(score)))
+        low, high = stats.binomtest(round(share * subjects), subjects).proportion_ci(method="wilson")
+        points.append((score[members].mean(), share, min(low, share), max(high, share)))
+    return np.array(points).T
+
+
+@style.styled
+def calibration(findings: Findings, rows: list[int]) -> Figure:
+    figure, panels = style.panel_grid(len(rows), 2.0)
+    for row, axes in zip(rows, panels, strict=True):
+        said, found, low, high = reliability(findings.of("score", row), findings.positive)
+        axes.plot([0, 1], [0, 1], color=style.MUTED, ls="--", lw=0.7)
+        axes.vlines(said, low, high, color=findings.colour(row), lw=0.8, alpha=0.6)
+        axes.plot(said, found, "o-", color=findings.colour(row), mec="white", mew=0.5, clip_on=False)
+        axes.text(0.03, 0.98, f"Brier {findings.summary['brier'][row]:.3f}", va="top", fontsize=7)
+        axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1], box_aspect=1)
+        axes.set_title(findings.label(row))
+    figure.supxlabel(f"Predicted probability of {style.plain(findings.classes[1])}")
+    figure.supylabel("Observed share")
+    return figure

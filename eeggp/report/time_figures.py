@@ -1,0 +1,68 @@
+"""What the model of each time point predicts, before a rule joins them."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from eeggp.report import panels, style
+from eeggp.report.findings import Findings
+
+_PLANTED = "#fdf0c4"
+
+
+def local_accuracy(findings: Findings, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """Accuracy and balanced accuracy at each time point, averaged over repeats."""
+    positive = findings.positive
+    correct = ((findings.of("local_probability", row) > 0.5) == positive[:, None]).mean(axis=0)
+    return correct.mean(axis=0), (correct[positive].mean(axis=0) + correct[~positive].mean(axis=0)) / 2
+
+
+@style.styled
+def accuracy_over_time(findings: Findings, rows: list[int]) -> Figure:
+    layout = findings.layout
+    figure, grid = style.panel_grid(len(rows), 1.55 if len(rows) > 2 else 2.1)
+    curves = np.array([local_accuracy(findings, row) for row in rows])
+    limits = (min(0.45, curves.min() - 0.02), min(1.01, max(findings.larger_share, curves.max()) + 0.04))
+    planted = [] if findings.truth is None else np.flatnonzero(findings.truth.any(axis=0))
+    spans = [(layout.edges[time], layout.edges[time + 1] - layout.edges[time]) for time in planted]
+    marker = "o" if len(layout.times) < 8 else ""
+    for row, axes, (accuracy, balanced) in zip(rows, grid, curves, strict=True):
+        if spans:
+            axes.broken_barh(spans, (0, 1.01), color=_PLANTED, lw=0, antialiased=False)
+        axes.axhline(findings.larger_share, color=style.MUTED, ls="--", lw=0.7)
+        axes.plot(layout.times, balanced, color="#aaaaaa", lw=0.7, marker=marker)
+        axes.plot(layout.times, accuracy, color=findings.colour(row), marker=marker)
+        axes.set(ylim=limits, title=findings.label(row))
+        panels.time_axis(axes, layout)
+    key = {
+        "Accuracy": Line2D([], [], color=findings.colour(rows[0]) if len(rows) == 1 else style.INK),
+        "Balanced accuracy": Line2D([], [], color="#aaaaaa", lw=0.7),
+        "Always the larger group": Line2D([], [], color=style.MUTED, ls="--", lw=0.7),
+    } | ({"Planted effect": Patch(color=_PLANTED)} if spans else {})
+    figure.legend(key.values(), key, loc="outside upper center", ncols=4 if len(rows) > 1 else 2)
+    figure.supylabel("Share of subjects classed rightly")
+    return figure
+
+
+@style.styled
+def local_predictions(findings: Findings, rows: list[int]) -> Figure:
+    """Subjects by time, a panel per row, with the groups apart and each in the order of the data."""
+    order = np.argsort(findings.positive, kind="stable")
+    border, count = int((~findings.positive).sum()), len(order)
+    figure = style.new_figure(panels.rows_height(count) + 1.25, min(style.WIDTH, 2.6 + 2.2 * len(rows)))
+    grid = figure.subplots(1, len(rows), squeeze=False)[0]
+    for row, axes in zip(rows, grid, strict=True):
+        local = findings.of("local_probability", row).mean(axis=0)
+        image = panels.time_image(axes, local[order], findings.layout, cmap="RdBu_r", vmin=0, vmax=1)
+        axes.axhline(border, color=style.INK, lw=1.2)
+        axes.set_title(findings.label(row))
+    panels.name_rows(grid[0], findings.results["subject"].to_numpy()[order], "Subject")
+    side = grid[-1].get_yaxis_transform()
+    for name, middle, colour in zip(
+        findings.classes, (border / 2, (border + count) / 2), style.GROUP_COLOURS, strict=True
+    ):
+        grid[-1].text(1.02, middle, style.plain(name), transform=side, rotation=-90, va="center", color=colour)
+    label = f"Local probability of {style.plain(findings.classes[1])}"
+    figure.colorbar(image, ax=grid, location="bottom", label=label, shrink=0.45, aspect=35, pad=0.01)
+    return figure

@@ -1,0 +1,142 @@
+"""The plain words that open the report."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from markupsafe import Markup
+from scipy import stats
+
+from eeggp.errors import name_some
+from eeggp.report import html
+from eeggp.report.findings import BASELINE, GP_METHODS, LBM_METHODS, Findings
+from eeggp.report.panels import Layout
+
+_LEVEL = 0.05
+_SMALL_GROUP = 15
+_ANSWERS = {
+    "yes": "Yes: the recordings tell the two groups apart better than chance.",
+    "perhaps": "Perhaps: the recordings may tell the two groups apart, but luck is not ruled out.",
+    "no": "This run found no evidence that the recordings tell the two groups apart.",
+}
+
+
+def evidence(auc: float, positive: np.ndarray, n_tried: int) -> Literal["yes", "perhaps", "no"]:
+    """Judge the best of `n_tried` cross-validated AUCs against chance, by a one-sided z test.
+
+    The variance under chance is twice Mann and Whitney's, because in cross-validation each pair of subjects meets
+    twice, once with either in training. "yes" survives Bonferroni's correction; "perhaps" passes only without it.
+    """
+    ones, zeros = positive.sum(), (~positive).sum()
+    p = stats.norm.sf(auc, 0.5, np.sqrt(2 * (ones + zeros + 1) / (12 * ones * zeros)))
+    return "yes" if p * n_tried <= _LEVEL else "perhaps" if p <= _LEVEL else "no"
+
+
+def _separation(findings: Findings) -> list[Markup]:
+    if not findings.learners:
+        return [
+            html.paragraph(html.strong("This run cannot say whether the recordings tell the two groups apart.")),
+            html.paragraph(f"Only {BASELINE} gave a result, and it names the larger group without looking at the EEG."),
+        ]
+    best = findings.best_of(findings.learners)
+    scores = findings.summary.loc[best]
+    level = evidence(scores["auc"], findings.positive, len(findings.learners))
+    negative, positive = findings.classes
+    name = findings.names[best] + (", the method with the highest AUC," if len(findings.learners) > 1 else "")
+    sentences = [
+        f"Tested on subjects that it had not seen, {name} put {scores['accuracy']:.0%} in the right group "
+        f"(95% interval {scores['accuracy_low']:.0%} to {scores['accuracy_high']:.0%}): "
+        f"{scores['sensitivity']:.0%} of “{positive}” and {scores['specificity']:.0%} of “{negative}”.",
+        f"Always naming the larger group gets {findings.larger_share:.0%}.",
+        f"Its AUC is {scores['auc']:.2f} ({scores['auc_low']:.2f} to {scores['auc_high']:.2f}), "
+        "where 0.5 is chance and 1 is perfect.",
+    ]
+    if len(findings.learners) > 1:
+        sentences.append("The best of several methods looks a little better than it would on new subjects.")
+    if level != "yes":
+        sentences.append("A weak difference can go unseen, and more subjects would make the answer firmer.")
+    return [html.paragraph(html.strong(_ANSWERS[level])), html.paragraph(*sentences)]
+
+
+def _gap(findings: Findings, first: int, second: int, metric: str, name: str) -> str:
+    gap = findings.difference(first, second, metric)
+    verdict = "within noise" if gap["within_noise"] else "ahead" if gap["difference"] > 0 else "behind"
+    return f"{verdict} in {name} ({signed(gap['difference'])}; {signed(gap['low'])} to {signed(gap['high'])})"
+
+
+def signed(value: float, digits: int = 2) -> str:
+    return f"{value:+z.{digits}f}".replace("-", "−")
+
+
+def _worth_of_gp(findings: Findings) -> list[Markup]:
+    ours = findings.rows_of(GP_METHODS)
+    others = [row for row in findings.learners if row not in ours]
+    if not ours or not others:
+        return []
+    gp, rival = findings.best_of(ours), findings.best_of(others)
+    gap = findings.difference(gp, rival, "auc")
+    if gap["within_noise"]:
+        lead = "These data do not show which kind of method is better."
+    else:
+        lead = f"Gaussian processes rank these subjects {'better' if gap['difference'] > 0 else 'worse'} than the rest."
+    kind = "Bayesian baseline" if findings.methods[rival] in LBM_METHODS else "method"
+    return [
+        html.paragraph(
+            html.strong(lead),
+            f"Against the best other {kind}, {findings.names[rival]}, the best Gaussian process method, "
+            f"{findings.names[gp]}, is {_gap(findings, gp, rival, 'auc', 'AUC')} and "
+            f"{_gap(findings, gp, rival, 'accuracy', 'accuracy')}.",
+        )
+    ]
+
+
+def _place(findings: Findings, cohort_map: xr.Dataset | None) -> list[Markup]:
+    if cohort_map is None:
+        if not findings.mapped:
+            return []
+        return [
+            html.paragraph(
+                html.strong("Which electrodes matter when is not settled here."),
+                "The activation maps below show what the models used, chance picks included. For a map with a "
+                "controlled error rate, run eeggp map on the same data into this folder.",
+            )
+        ]
+    used, differs = (cohort_map[name].to_numpy().astype(bool) for name in ("significant", "carries_effect"))
+    if not used.any():
+        lead = "No electrode stands out at any time once the whole map is corrected for chance."
+        return [html.paragraph(html.strong(lead), "That is no proof that the groups are alike.")]
+    counts = (
+        f"After correction over the whole map, the model uses {used.sum():,} of its {used.size:,} cells "
+        f"(one electrode at one time), and the groups themselves differ at {differs.sum():,} of those."
+    )
+    if not differs.any():
+        return [
+            html.paragraph(html.strong("The model uses some electrodes, but none shows a difference alone."), counts)
+        ]
+    layout, per_electrode = Layout.of(cohort_map), differs.sum(axis=1)
+    electrodes = layout.electrodes[np.argsort(-per_electrode, kind="stable")[: np.count_nonzero(per_electrode)]]
+    times = np.flatnonzero(differs.any(axis=0))
+    spans = [layout.span(run[0], run[-1]) for run in np.split(times, np.flatnonzero(np.diff(times) > 1) + 1)]
+    when = " and ".join(spans) if len(spans) <= 3 else f"times from {layout.span(times[0], times[-1])}"
+    return [
+        html.paragraph(html.strong(f"The map finds a difference at {name_some(electrodes, 6)}, at {when}."), counts)
+    ]
+
+
+def opening(findings: Findings, cohort_map: xr.Dataset | None) -> html.Section:
+    blocks = []
+    if findings.results.attrs.get("simulated"):
+        blocks.append(html.caution(html.strong("Simulated data."), "No number on this page describes real people."))
+    blocks.append(html.answer(*_separation(findings), *_worth_of_gp(findings), *_place(findings, cohort_map)))
+    for method, cause in findings.stored("failures", {}).items():
+        blocks.append(html.caution(html.strong(f"{method} failed and is missing from this page:"), cause))
+    if (smaller := min(findings.positive.sum(), (~findings.positive).sum())) < _SMALL_GROUP:
+        blocks.append(html.caution(f"The smaller group has only {smaller} subjects, so every figure here is rough."))
+    if findings.learners:
+        blocks.append(
+            html.paragraph(
+                "Anything that differs between the groups can drive these results, such as age, medication, "
+                "movement or the recording site. They show neither a cause nor a diagnostic test."
+            )
+        )
+    return html.Section("Answer", blocks)
