@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from eeggp.errors import InputError
-from eeggp.gp import dense, sparse
+from eeggp.gp import compiled, dense, sparse
 from eeggp.gp.ascent import ascend
 from eeggp.gp.device import DEFAULT_BATCH_MB, in_batches
 from eeggp.gp.likelihoods import Gaussian, Likelihood, make_likelihood
@@ -43,7 +43,8 @@ def bytes_per_fit(x: Tensor, n_inducing: int) -> float:
 def _working_dtype(x: Tensor, family: str, engine: str) -> torch.dtype:
     # A Bernoulli site precision is at most ¼, which keeps B well conditioned. Nothing bounds the others.
     is_well_conditioned = family == "bernoulli" and engine == "batched"
-    return x.dtype if is_well_conditioned or x.device.type == "mps" else torch.float64
+    single_suffices = is_well_conditioned and x.dtype != torch.float64
+    return torch.float32 if single_suffices or x.device.type == "mps" else torch.float64
 
 
 def _first_state(
@@ -54,10 +55,12 @@ def _first_state(
         even = mask / mask.sum(1, keepdim=True).clamp(min=1).to(x.dtype)
         start = State(even, x.new_zeros(len(x)), log_noise, *likelihood.first_sites(log_noise[:, None]), n_inducing)
     log_noise = start.log_noise.to(x)
+    if start.site_precision.shape != x.shape[:2] or start.site_shift.shape != x.shape[:2]:
+        raise InputError(f"start is a fit to other rows than x, of shape {tuple(x.shape)}")
     sites = start.site_precision.to(x), start.site_shift.to(x)
     if isinstance(likelihood, Gaussian):
         sites = likelihood.first_sites(log_noise[:, None])
-    first = (start.relevance if relevance is None else relevance).to(x) * mask
+    first = (start.relevance if relevance is None else relevance).to(x).expand_as(mask) * mask
     return State(first, start.log_variance.to(x), log_noise, *sites, n_inducing)
 
 
@@ -68,6 +71,8 @@ def _solver(engine: str, x: Tensor) -> Callable[[Problem], Fit]:
         return fit_with_pyro
     if engine == "sparse":
         return partial(ascend, marginals=sparse.marginals)
+    if x.device.type == "cpu" and compiled.widest_vector():
+        return compiled.ascend
     return partial(ascend, marginals=dense.marginals)
 
 
@@ -102,9 +107,9 @@ def fit(
     if max_iter < 1 or not tol > 0 or not batch_mb > 0:
         raise InputError("max_iter, tol and batch_mb must be positive")
     engine = resolve_engine(engine, x.shape[1])
-    x = x.to(_working_dtype(x, family, engine))
+    x = x.detach().to(_working_dtype(x, family, engine))
     likelihood = make_likelihood(family, y, trials, x)
-    mask = torch.ones_like(x[:, 0], dtype=torch.bool) if mask is None else mask.expand_as(x[:, 0])
+    mask = torch.ones_like(x[:, 0], dtype=torch.bool) if mask is None else mask.to(x.device).bool().expand_as(x[:, 0])
     n_inducing = min(n_inducing, x.shape[1]) if engine == "sparse" else 0
     problem = Problem(
         x=x,

@@ -1,0 +1,109 @@
+"""The bridge to the optional CPU kernel in `native/`. Calls release the GIL, so threads scale."""
+
+import ctypes
+import os
+from functools import cache
+from importlib.util import find_spec
+
+import torch
+
+from eeggp.errors import notice
+from eeggp.gp import ascent, likelihoods
+from eeggp.gp import problem as limits
+from eeggp.gp.problem import Problem
+from eeggp.gp.result import Fit, State
+
+_FAMILY_CODES = {likelihoods.Binomial: 0, likelihoods.Poisson: 1, likelihoods.Gaussian: 2}
+_COUNTS = ("n_fits", "n_rows", "n_columns", "family", "is_double", "vector_bytes", "max_iter", "entry_period")
+_CONSTANTS = {
+    "grow": ascent.GROW,
+    "shrink": ascent.SHRINK,
+    "max_log_step": ascent.MAX_LOG_STEP,
+    "site_step": likelihoods.SITE_STEP,
+    "log_variance_sd": limits.LOG_VARIANCE_SD,
+    "log_variance_limit": limits.LOG_VARIANCE_LIMIT,
+    "min_log_noise": limits.MIN_LOG_NOISE,
+    "min_site_precision": limits.MIN_SITE_PRECISION,
+    "max_log_rate": likelihoods.MAX_LOG_RATE,
+}
+_INPUTS = ("nodes", "weights", "x", "y", "trials", "free")
+_UPDATED = ("values", "steps", "site_precision", "site_shift")
+_OUTPUTS = ("mean", "variance", "relevance_slope", "divergence", "converged", "iterations")
+
+
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in _COUNTS),
+        *((name, ctypes.c_double) for name in ("tau", "tol", *_CONSTANTS)),
+        *((name, ctypes.c_void_p) for name in (*_INPUTS, *_UPDATED, *_OUTPUTS)),
+    )
+
+
+@cache
+def _library() -> ctypes.CDLL | None:
+    spec = find_spec("eeggp.gp._kernel")
+    library = ctypes.CDLL(spec.origin) if spec and spec.origin else None
+    if library is None or library.eeggp_job_bytes() != ctypes.sizeof(_Job):
+        notice("the compiled CPU kernel is missing or outdated, so fits are slower; reinstall eeggp with GCC or Clang")
+        return None
+    return library
+
+
+def widest_vector() -> int:
+    """Bytes in the widest vector that the kernel can use here; 0 if it is not built or EEGGP_KERNEL=torch."""
+    if os.environ.get("EEGGP_KERNEL") == "torch" or (library := _library()) is None:
+        return 0
+    return int(library.eeggp_widest_vector())
+
+
+def ascend(problem: Problem, vector_bytes: int | None = None) -> Fit:
+    """`ascent.ascend` with dense marginals, for float32 or float64 tensors on the CPU."""
+    x, start, library = problem.x, problem.start, _library()
+    assert library is not None
+    n_fits, n_rows, n_columns = x.shape
+    arrays = {
+        "nodes": x.new_tensor(likelihoods.NODES),
+        "weights": x.new_tensor(likelihoods.WEIGHTS),
+        "x": x,
+        "y": problem.likelihood.y,
+        "trials": problem.likelihood.trials,
+        "free": problem.free,
+        "values": torch.cat([start.relevance, start.log_variance[:, None], start.log_noise[:, None]], dim=1),
+        "steps": ascent.first_steps(problem),
+        "site_precision": start.site_precision.clone(),
+        "site_shift": start.site_shift.clone(),
+        "mean": x.new_empty(n_fits, n_rows),
+        "variance": x.new_empty(n_fits, n_rows),
+        "relevance_slope": x.new_empty(n_fits, n_columns),
+        "divergence": x.new_empty(n_fits),
+        "converged": x.new_empty(n_fits, dtype=torch.bool),
+        "iterations": x.new_empty(n_fits, dtype=torch.int32),
+    }
+    arrays = {name: array.contiguous() for name, array in arrays.items()}
+    job = _Job(
+        n_fits=n_fits,
+        n_rows=n_rows,
+        n_columns=n_columns,
+        family=_FAMILY_CODES[type(problem.likelihood)],
+        is_double=x.dtype == torch.float64,
+        vector_bytes=vector_bytes or widest_vector(),
+        max_iter=problem.max_iter,
+        entry_period=ascent.ENTRY_PERIOD,
+        tau=problem.tau,
+        tol=problem.tol,
+        **_CONSTANTS,
+        **{name: array.data_ptr() for name, array in arrays.items()},
+    )
+    if library.eeggp_fit(ctypes.byref(job)):
+        raise MemoryError(f"no memory for a fit of {n_rows} rows")
+    values, mean, variance = arrays["values"], arrays["mean"], arrays["variance"]
+    state = State(values[:, :-2], values[:, -2], values[:, -1], arrays["site_precision"], arrays["site_shift"], 0)
+    return Fit(
+        **vars(state),
+        mean=mean,
+        variance=variance,
+        slope=arrays["relevance_slope"] - problem.tau,
+        bound=problem.bound(state, mean, variance, arrays["divergence"]),
+        converged=arrays["converged"],
+        iterations=arrays["iterations"],
+    )

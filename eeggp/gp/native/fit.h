@@ -1,0 +1,162 @@
+/* The optimiser of ascent.py, one fit at a time. Included once per BITS and BYTES. */
+#include "vector.h"
+#include "posterior.h"
+
+#define find_site_targets NAMED(find_site_targets)
+#define fit_one NAMED(fit_one)
+#define fit_all NAMED(fit_all)
+
+/* Fills first = E[∂ log p] and precision = −E[∂² log p], and returns the slope in the log noise. */
+static TARGET real find_site_targets(const Job *job, Work *w, const real *y, const real *trials, real log_noise) {
+    const real *nodes = job->nodes, *weights = job->weights;
+    if (job->family == GAUSSIAN) {
+        real precision = exp(-log_noise), slope = 0;
+        for (long i = 0; i < w->n; i++) {
+            real residual = y[i] - w->mean[i];
+            w->first[i] = residual * precision;
+            w->precision[i] = precision;
+            slope += (residual * residual + w->variance[i]) * precision - 1;
+        }
+        return slope / 2;
+    }
+    for (long i = 0; i < w->n; i++) w->scratch[i] = sqrt(w->variance[i]);
+    for (long j = 0; j < w->n; j += LANES) {
+        vec mean = AT(w->mean + j), expected = {0}, curvature = {0};
+        if (job->family == POISSON)
+            expected = curvature = vector_exp(clamp(mean + AT(w->variance + j) * (real)0.5, -60, job->max_log_rate));
+        else
+            for (int node = 0; node < N_NODES; node++) {
+                vec chance = 1 / (1 + vector_exp(clamp(-mean - AT(w->scratch + j) * nodes[node], -60, 60)));
+                expected += chance * weights[node];
+                curvature += chance * (1 - chance) * weights[node];
+            }
+        AT(w->first + j) = expected;
+        AT(w->precision + j) = curvature;
+    }
+    for (long i = 0; i < w->n; i++) {
+        real count = job->family == BINOMIAL ? trials[i] : 1;
+        w->first[i] = y[i] - count * w->first[i];
+        w->precision[i] *= count;
+    }
+    return 0;
+}
+
+static TARGET void fit_one(const Job *job, Work *w, long fit, real *slope, real *last_sign, long *listed) {
+    const long n = w->n, K = job->n_columns;
+    const real *x = (const real *)job->x + fit * n * K;
+    const real *y = (const real *)job->y + fit * n, *trials = (const real *)job->trials + fit * n;
+    const uint8_t *free = job->free + fit * K;
+    real *values = (real *)job->values + fit * (K + 2), *steps = (real *)job->steps + fit * (K + 2);
+    real *precision = (real *)job->site_precision + fit * n, *shift = (real *)job->site_shift + fit * n;
+    real *data_slope = (real *)job->relevance_slope + fit * K;
+    const real tol = job->tol, tau = job->tau, least_scale = (real)1 / n, least_precision = job->min_site_precision;
+    const real variance_limit = job->log_variance_limit, least_noise = job->min_log_noise;
+
+    /* Stale padding from a fit that overflowed must not reach this one. */
+    memset(w->panel, 0, BLOCK * w->stride * sizeof(real));
+    for (long i = 0; i < n; i++)
+        for (long k = 0; k < K; k++) w->columns[k * w->stride + i] = x[i * K + k];
+    memset(last_sign, 0, (K + 2) * sizeof(real));
+
+    for (long iteration = 0;; iteration++) {
+        ((real *)job->divergence)[fit] = find_marginals(w, values, K, precision, shift);
+        slope[K + 1] = find_site_targets(job, w, y, trials, values[K + 1]);
+        int settled = 1, entering = 0;
+        for (long i = 0; i < n; i++) {
+            real target = w->precision[i] = w->precision[i] < least_precision ? least_precision : w->precision[i];
+            real mean_gap = w->first[i] - w->alpha[i];
+            settled &= (fabs(target - precision[i]) * w->variance[i] < tol) &
+                       (mean_gap * mean_gap * w->variance[i] < tol * tol);
+        }
+
+        slope[K] = build_chain(w) - 1 - values[K] / (job->log_variance_sd * job->log_variance_sd);
+        if (fabs(values[K]) >= variance_limit && values[K] * slope[K] > 0) slope[K] = 0;
+        if (values[K + 1] <= least_noise && slope[K + 1] < 0) slope[K + 1] = 0;
+        settled &= fabs(slope[K]) < tol && fabs(slope[K + 1]) < tol;
+
+        long n_active = 0, n_zero = 0;
+        for (long k = 0; k < K; k++) {
+            slope[k] = 0;
+            if (free[k] && values[k] > 0) listed[n_active++] = k;
+        }
+        find_slopes(w, listed, n_active, data_slope);
+        for (long a = 0; a < n_active; a++) {
+            long k = listed[a];
+            slope[k] = data_slope[k] - tau;
+            settled &= fabs(slope[k]) * (values[k] > least_scale ? values[k] : least_scale) < tol;
+        }
+        int is_last = iteration + 1 == job->max_iter;
+        if (settled || is_last || iteration % job->entry_period == 0) {
+            for (long k = 0; k < K; k++)
+                if (free[k] ? !(values[k] > 0) : settled || is_last) listed[n_zero++] = k;
+            find_slopes(w, listed, n_zero, data_slope);
+            for (long z = 0; z < n_zero; z++) {
+                long k = listed[z];
+                if (free[k] && data_slope[k] > tau) slope[k] = data_slope[k] - tau, entering = 1;
+            }
+        }
+        if ((settled && !entering) || is_last) {
+            job->converged[fit] = settled && !entering;
+            job->iterations[fit] = iteration + 1;
+            break;
+        }
+
+        for (long k = 0; k < K + 2; k++) {
+            real sign = (slope[k] > 0) - (slope[k] < 0), agreement = sign * last_sign[k];
+            real longest = job->max_log_step * (k >= K ? 1 : values[k] > least_scale ? values[k] : least_scale);
+            steps[k] *= agreement > 0 ? (real)job->grow : agreement < 0 ? (real)job->shrink : 1;
+            if (steps[k] > longest) steps[k] = longest;
+            last_sign[k] = agreement < 0 ? 0 : sign;
+            values[k] += last_sign[k] * steps[k];
+            real lowest = k < K ? 0 : k == K ? -variance_limit : least_noise;
+            if (values[k] < lowest) values[k] = lowest;
+        }
+        if (values[K] > variance_limit) values[K] = variance_limit;
+
+        real noise_precision = exp(-values[K + 1]);
+        for (long i = 0; i < n; i++) {
+            real target = w->precision[i], rate = job->site_step;
+            if (job->family == GAUSSIAN) {
+                precision[i] = noise_precision;
+                shift[i] = y[i] * noise_precision;
+                continue;
+            }
+            if (job->family == POISSON) rate /= 1 + target * w->variance[i] * w->variance[i] / 2;
+            precision[i] += rate * (target - precision[i]);
+            shift[i] += rate * (w->first[i] + target * w->mean[i] - shift[i]);
+        }
+    }
+    memcpy((real *)job->mean + fit * n, w->mean, n * sizeof(real));
+    memcpy((real *)job->variance + fit * n, w->variance, n * sizeof(real));
+}
+
+static TARGET int fit_all(const Job *job) {
+    const long n = job->n_rows, K = job->n_columns;
+    Work w = {.n = n, .blocked = (n + BLOCK - 1) / BLOCK * BLOCK, .padded = ROW_END(n - 1)};
+    /* An odd number of cache lines per row keeps a column's elements from evicting each other. */
+    w.stride = ((w.padded * sizeof(real) + 63) / 64 | 1) * 64 / sizeof(real);
+    struct { real **array; long rows; } parts[] = {
+        {&w.columns, K},  {&w.gathered, K + BLOCK}, {&w.kernel, w.blocked},  {&w.inverse, w.blocked},
+        {&w.panel, BLOCK}, {&w.pivot_rows, BLOCK},  {&w.scaled_rows, BLOCK}, {&w.root, 1},
+        {&w.alpha, 1},    {&w.mean, 1},             {&w.variance, 1},        {&w.scratch, 1},
+        {&w.margins, 1},  {&w.first, 1},            {&w.precision, 1},
+    };
+    enum { N_PARTS = sizeof parts / sizeof *parts };
+    size_t rows = 0;
+    for (int part = 0; part < N_PARTS; part++) rows += parts[part].rows;
+    char *memory = calloc(rows * w.stride * sizeof(real) + 64, 1);
+    real *slope = malloc(2 * (K + 2) * sizeof(real));
+    long *listed = malloc((K + 1) * sizeof(long));
+    int failed = !memory || !slope || !listed;
+    if (!failed) {
+        real *next = (real *)(memory + 64 - (uintptr_t)memory % 64);
+        for (int part = 0; part < N_PARTS; next += parts[part++].rows * w.stride) *parts[part].array = next;
+        for (long fit = 0; fit < job->n_fits; fit++) fit_one(job, &w, fit, slope, slope + K + 2, listed);
+    }
+    free(memory);
+    free(slope);
+    free(listed);
+    return failed;
+}
+
+#undef BITS

@@ -1,0 +1,200 @@
+/* The posterior and its slopes given the sites: dense.py for one fit.
+ *
+ * Symmetric matrices keep their lower triangle only, in SQUARE × SQUARE tiles, the diagonal tiles in full.
+ * Padding rows have Λ = 0, so they affect nothing.
+ */
+#define Work NAMED(Work)
+#define build_matrices NAMED(build_matrices)
+#define sweep_block NAMED(sweep_block)
+#define find_marginals NAMED(find_marginals)
+#define build_chain NAMED(build_chain)
+#define find_slopes NAMED(find_slopes)
+
+#define SQUARE (LANES > BLOCK ? LANES : BLOCK)
+#define TILE_START(i) ((i) / SQUARE * SQUARE)
+#define ROW_END(i) (TILE_START(i) + SQUARE)
+
+typedef struct {
+    long n, blocked, padded, stride; /* rows; rounded up to BLOCK; to SQUARE; distance between matrix rows */
+    real *columns, *gathered;        /* x transposed; scratch for some of its columns */
+    real *kernel, *inverse;          /* K, then the chain-rule weights; B, then −B⁻¹ */
+    real *panel, *pivot_rows, *scaled_rows;
+    real *root, *alpha, *mean, *variance, *scratch, *margins, *first, *precision;
+} Work;
+
+static TARGET void build_matrices(Work *w, const real *relevance, long n_columns, real log_variance) {
+    long stride = w->stride, n_active = 0;
+    real *half_norm = w->scratch;
+    memset(half_norm, 0, w->padded * sizeof(real));
+    for (long k = 0; k < n_columns; k++) {
+        if (!(relevance[k] > 0)) continue;
+        real scale = sqrt(relevance[k]), *z = w->gathered + n_active++ * stride;
+        for (long j = 0; j < w->padded; j += LANES) {
+            AT(z + j) = AT(w->columns + k * stride + j) * scale;
+            AT(half_norm + j) += AT(z + j) * AT(z + j) * (real)0.5;
+        }
+    }
+    real variance = exp(log_variance);
+    for (long i = 0; i < w->blocked; i += BLOCK)
+        for (long j = 0; j < ROW_END(i); j += LANES) {
+            vec tile[BLOCK], root = AT(w->root + j);
+            real *kernel = w->kernel + i * stride + j, *inverse = w->inverse + i * stride + j;
+            UNROLLED for (int r = 0; r < BLOCK; r++) tile[r] = -half_norm[i + r] - AT(half_norm + j);
+            multiply_tile(tile, w->gathered + i, stride, 1, w->gathered + j, stride, n_active);
+            UNROLLED for (int r = 0; r < BLOCK; r++) {
+                vec value = vector_exp(clamp(tile[r], -30, 0)) * variance;
+                AT(kernel + r * stride) = value;
+                AT(inverse + r * stride) = value * root * w->root[i + r];
+            }
+        }
+    for (long i = 0; i < w->blocked; i++) {
+        w->kernel[i * stride + i] = variance;
+        w->inverse[i * stride + i] = 1 + variance * w->root[i] * w->root[i];
+    }
+}
+
+/* Gauss–Jordan sweeps on pivots k … k + 7, applied to the other rows as one product. Sweeping every pivot turns B into
+ * −B⁻¹ in n³ operations, with Cholesky's pivots and no triangular solves. Returns the product of the pivots. */
+static TARGET double sweep_block(Work *w, long k) {
+    const long stride = w->stride, own_end = ROW_END(k), blocked = w->blocked, padded = w->padded;
+    real *a = w->inverse, *panel = w->panel, *pivot_rows = w->pivot_rows, *scaled_rows = w->scaled_rows;
+    for (long i = own_end; i < blocked; i++)
+        UNROLLED for (int p = 0; p < BLOCK; p++) panel[p * stride + i] = a[i * stride + k + p];
+
+    enum { PARTS = SQUARE / LANES };
+    const long offset = k - TILE_START(k);
+    vec corner[BLOCK][PARTS], lane;
+    real multiplier[BLOCK][SQUARE] __attribute__((aligned(64))), reciprocal[BLOCK];
+    double pivots = 1;
+    for (int l = 0; l < LANES; l++) lane[l] = l;
+    UNROLLED for (int p = 0; p < BLOCK; p++)
+        UNROLLED for (int c = 0; c < PARTS; c++) corner[p][c] = AT(a + (k + p) * stride + TILE_START(k) + c * LANES);
+    UNROLLED for (int p = 0; p < BLOCK; p++) {
+        UNROLLED for (int c = 0; c < PARTS; c++) AT(multiplier[p] + c * LANES) = corner[p][c];
+        const real *factor = multiplier[p] + offset; /* the pivot's row is also its column */
+        pivots *= factor[p];
+        reciprocal[p] = 1 / factor[p];
+        UNROLLED for (int c = 0; c < PARTS; c++) {
+            bits is_pivot = (bits)(lane == (real)(offset + p - c * LANES));
+            vec scaled = pick(is_pivot, SPLAT(-1), corner[p][c]) * reciprocal[p];
+            UNROLLED for (int q = 0; q < BLOCK; q++)
+                if (q != p) corner[q][c] = pick(is_pivot, SPLAT(0), corner[q][c]) - factor[q] * scaled;
+            corner[p][c] = scaled;
+        }
+    }
+
+    for (long j = 0; j < padded; j += LANES) {
+        real *home = j < own_end ? a + k * stride + j : panel + j;
+        vec rows[BLOCK];
+        UNROLLED for (int p = 0; p < BLOCK; p++) rows[p] = AT(home + p * stride);
+        UNROLLED for (int p = 0; p < BLOCK; p++) {
+            AT(pivot_rows + p * stride + j) = -rows[p];
+            AT(scaled_rows + p * stride + j) = rows[p] = rows[p] * reciprocal[p];
+            UNROLLED for (int q = 0; q < BLOCK; q++) if (q != p) rows[q] -= multiplier[p][offset + q] * rows[p];
+        }
+        UNROLLED for (int p = 0; p < BLOCK; p++) AT(home + p * stride) = rows[p];
+    }
+    UNROLLED for (int p = 0; p < BLOCK; p++)
+        UNROLLED for (int c = 0; c < PARTS; c++) AT(a + (k + p) * stride + TILE_START(k) + c * LANES) = corner[p][c];
+
+    for (long j = 0; j < padded; j += LANES) {
+        vec right[BLOCK];
+        UNROLLED for (int p = 0; p < BLOCK; p++) right[p] = AT(scaled_rows + p * stride + j);
+        for (long i = TILE_START(j); i < blocked; i += BLOCK) {
+            if (i == k) continue;
+            real *target = a + i * stride + j;
+            UNROLLED for (int r = 0; r < BLOCK; r++) {
+                vec sum = AT(target + r * stride);
+                UNROLLED for (int p = 0; p < BLOCK; p++) sum += pivot_rows[p * stride + i + r] * right[p];
+                AT(target + r * stride) = sum;
+            }
+        }
+    }
+    for (long i = TILE_START(k); i < blocked; i++) {
+        if (i >= k && i < k + BLOCK) continue;
+        const real *swept = i < own_end ? a + k * stride + i : panel + i;
+        UNROLLED for (int p = 0; p < BLOCK; p++) a[i * stride + k + p] = swept[p * stride];
+    }
+    return pivots;
+}
+
+/* Fills alpha, mean and variance, and returns the KL divergence from the prior. */
+static TARGET double find_marginals(Work *w, const real *values, long n_columns, const real *precision,
+                                    const real *shift) {
+    const long n = w->n, stride = w->stride;
+    for (long i = 0; i < n; i++) w->root[i] = sqrt(precision[i]);
+    build_matrices(w, values, n_columns, values[n_columns]);
+    double divergence = 0;
+    for (long k = 0; k < w->blocked; k += BLOCK) divergence += log(sweep_block(w, k));
+
+    real *z = w->scratch, *alpha = w->alpha;
+    memset(alpha, 0, w->padded * sizeof(real));
+    memset(z, 0, w->padded * sizeof(real));
+    for (long i = 0; i < n; i++) z[i] = shift[i] / w->root[i];
+    for (long i = 0; i < w->blocked; i += BLOCK) {
+        vec along[BLOCK] = {0};
+        for (long j = 0; j < ROW_END(i); j += LANES) {
+            vec down = {0};
+            UNROLLED for (int r = 0; r < BLOCK; r++) {
+                vec row = AT(w->inverse + (i + r) * stride + j);
+                along[r] += row * AT(z + j);
+                down += row * z[i + r];
+            }
+            if (j < TILE_START(i)) AT(alpha + j) += down;
+        }
+        UNROLLED for (int r = 0; r < BLOCK; r++) alpha[i + r] += total(along[r]);
+    }
+    for (long i = 0; i < n; i++) {
+        real explained = 1 + w->inverse[i * stride + i], spread = 1 / precision[i];
+        alpha[i] *= -w->root[i];
+        w->mean[i] = (shift[i] - alpha[i]) * spread;
+        w->variance[i] = explained < 0 ? 0 : explained * spread;
+        divergence += alpha[i] * w->mean[i] - explained;
+    }
+    return divergence / 2;
+}
+
+/* Overwrites K with W = ½ (αα' − R) ∘ K, tiles below the diagonal counted twice. Returns Σ W, the slope in log σ². */
+static TARGET real build_chain(Work *w) {
+    const long stride = w->stride;
+    memset(w->margins, 0, w->padded * sizeof(real));
+    vec all = {0};
+    for (long i = 0; i < w->blocked; i += BLOCK) {
+        vec along[BLOCK] = {0};
+        for (long j = 0; j < ROW_END(i); j += LANES) {
+            real share = j < TILE_START(i) ? 1 : 0.5;
+            vec alpha = AT(w->alpha + j) * share, root = AT(w->root + j) * share, down = {0};
+            real *kernel = w->kernel + i * stride + j, *inverse = w->inverse + i * stride + j;
+            UNROLLED for (int r = 0; r < BLOCK; r++) {
+                vec weight = alpha * w->alpha[i + r] + AT(inverse + r * stride) * root * w->root[i + r];
+                AT(kernel + r * stride) = weight *= AT(kernel + r * stride);
+                along[r] += weight;
+                down += weight;
+            }
+            AT(w->margins + j) += down;
+            all += down;
+        }
+        UNROLLED for (int r = 0; r < BLOCK; r++) w->margins[i + r] += total(along[r]);
+    }
+    return total(all);
+}
+
+/* slope[k] = −½ Σ_ij W_ij (x_ik − x_jk)² for the listed columns. */
+static TARGET void find_slopes(Work *w, const long *listed, long count, real *slope) {
+    const long stride = w->stride;
+    for (long first = 0; first < count; first += BLOCK) {
+        long size = count - first < BLOCK ? count - first : BLOCK;
+        real *x = w->gathered;
+        for (long r = 0; r < size; r++)
+            memcpy(x + r * stride, w->columns + listed[first + r] * stride, w->padded * sizeof(real));
+        vec sums[BLOCK] = {0};
+        for (long j = 0; j < w->padded; j += LANES) {
+            vec tile[BLOCK];
+            long top = TILE_START(j);
+            UNROLLED for (int r = 0; r < BLOCK; r++) tile[r] = AT(x + r * stride + j) * AT(w->margins + j) * (real)-0.5;
+            multiply_tile(tile, x + top, 1, stride, w->kernel + top * stride + j, stride, w->n - top);
+            UNROLLED for (int r = 0; r < BLOCK; r++) sums[r] += tile[r] * AT(x + r * stride + j);
+        }
+        for (long r = 0; r < size; r++) slope[listed[first + r]] = total(sums[r]);
+    }
+}
