@@ -1,11 +1,12 @@
 """The local Gaussian processes behind a map, and each cell's statistic under any labelling.
 
-At one time point, with φ (subjects, features) standardised and y the centred labels,
+At one time point, with φ (n subjects, F features) standardised and y the centred labels,
 
-    y = f + ε,   f ~ GP(0, φ φᵀ / (RIDGE · n)),   ε ~ N(0, I),
-    ∂ E[f | y] / ∂φ = φᵀ α ∝ Aᵀ y,   A = (φ φᵀ / n + RIDGE · I)⁻¹ φ.
+    y = f + ε,   f ~ GP(0, φ φᵀ / (n F)),   ε ~ N(0, I),
+    ∂ E[f | y] / ∂φ = φᵀ α ∝ Aᵀ y,   A = (φ φᵀ / (n F) + I)⁻¹ φ.
 
-Nothing in A depends on the labels, so one product refits the model under every permutation exactly.
+Nothing in A depends on the labels, so one product refits the model under every permutation exactly. The kernel
+has trace 1, a tight prior: under a loose one, electrodes that share a strong effect explain each other away.
 """
 
 import numpy as np
@@ -14,8 +15,6 @@ from torch.nn.functional import avg_pool1d
 
 # The kernel is a sum of these terms, each with one feature per electrode.
 TERMS = ("level", "contrast", "level spread", "contrast spread")
-# A tight prior. Under a loose one, electrodes that carry the same strong effect explain each other away.
-RIDGE = 20.0
 # Added to the spatial covariance (mean variance 1), so that contrasts cancel broad noise but keep small patches.
 COVARIANCE_FLOOR = 0.3
 # A window's evidence counts for its middle cell up to this multiple of the cell's own, which curbs smearing.
@@ -93,11 +92,11 @@ def features(x: torch.Tensor, contrast: torch.Tensor, widths: tuple[int, ...], k
 def slope_filters(phi: torch.Tensor) -> torch.Tensor:
     """Aᵀ for φ (…, features, subjects), each row scaled so that its slope has unit variance over all labellings."""
     n_features, n = phi.shape[-2:]
-    ridge = RIDGE * torch.eye(min(n_features, n), device=phi.device, dtype=phi.dtype)
-    if n_features < n:
-        filters = torch.linalg.solve(phi @ phi.mT / n + ridge, phi)
+    noise = torch.eye(min(n_features, n), device=phi.device, dtype=phi.dtype)
+    if n_features < n:  # the same A from the smaller system
+        filters = torch.linalg.solve(phi @ phi.mT / (n * n_features) + noise, phi)
     else:
-        filters = torch.linalg.solve(phi.mT @ phi / n + ridge, phi.mT).mT
+        filters = torch.linalg.solve(phi.mT @ phi / (n * n_features) + noise, phi.mT).mT
     return unit_null(filters)
 
 
