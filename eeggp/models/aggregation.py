@@ -7,8 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, logit
 
 from eeggp.errors import InputError
+
+_UNDECIDED = 1e-4
+_MOST_LOGIT = 30.0
+_SLOPE_PRIOR_SD = 4.0
 
 
 def longest_run_length(flags: np.ndarray) -> np.ndarray:
@@ -21,11 +27,12 @@ def longest_run_length(flags: np.ndarray) -> np.ndarray:
 def longest_run(local: np.ndarray, classes: np.ndarray | None = None) -> np.ndarray:
     """The paper's rule, as the score (r₁ + p̄) / (r₁ + r₀ + 1).
 
-    r₁ and r₀ are the longest runs of each local class (`classes`, by default local > ½) and p̄ the mean probability.
+    r₁ and r₀ are the longest runs of each local class (`classes`, by default the likelier) and p̄ the mean probability.
+    A probability of ½, which a model with no electrodes gives for equal groups, belongs to neither run.
     The score exceeds ½ when r₁ > r₀, or when the runs tie and p̄ > ½. It ranks subjects but is not calibrated.
     """
-    positive = local > 0.5 if classes is None else classes.astype(bool)
-    ones, zeros = longest_run_length(positive), longest_run_length(~positive)
+    lean = local - 0.5 if classes is None else classes.astype(bool) - 0.5
+    ones, zeros = longest_run_length(lean > _UNDECIDED), longest_run_length(lean < -_UNDECIDED)
     return (ones + local.mean(axis=-1, dtype=np.float64)) / (ones + zeros + 1)
 
 
@@ -34,6 +41,34 @@ def weighted_vote(local: np.ndarray) -> np.ndarray:
     weight = (local.astype(np.float64) - 0.5) ** 2
     total = weight.sum(axis=-1)
     return np.divide((weight * (local > 0.5)).sum(axis=-1), total, out=np.full(total.shape, 0.5), where=total > 0)
+
+
+def calibrate(scores: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Slope a > 0 and intercept b of P(y = 1) = sigmoid(a · score + b), from held-out scores and 0/1 labels.
+
+    Logistic regression with the prior √a exp(−a² / 32) on the slope per SD of the scores. The prior keeps the slope
+    finite when the classes separate, and positive when a weak score ranks the training subjects backwards by chance.
+    """
+    centre, spread = scores.mean(), scores.std()
+    if spread < 1e-12:
+        return np.array([0.0, logit(y.mean())])
+    standard, sign = (scores - centre) / spread, 2.0 * y - 1
+
+    def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        slope, intercept = parameters
+        margin = sign * (slope * standard + intercept)
+        pull = sign * expit(-margin)
+        value = -log_expit(margin).sum() - np.log(slope) / 2 + (slope / _SLOPE_PRIOR_SD) ** 2 / 2
+        return value, np.array([slope / _SLOPE_PRIOR_SD**2 - 0.5 / slope - pull @ standard, -pull.sum()])
+
+    start, bounds = [1.0, logit(y.mean())], [(1e-6, None), (None, None)]
+    slope, intercept = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-12).x
+    return np.array([slope / spread, intercept - slope * centre / spread])
+
+
+def mean_log_odds(local: np.ndarray) -> np.ndarray:
+    """The mean over time of the local log-odds, each capped so that a probability of 0 or 1 stays finite."""
+    return logit(local.astype(np.float64)).clip(-_MOST_LOGIT, _MOST_LOGIT).mean(axis=-1)
 
 
 def _learn_nothing(held_out: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -51,6 +86,10 @@ class Rule:
 RULES = {
     "longest-run": Rule(lambda local, _: longest_run(local)),
     "weighted-vote": Rule(lambda local, _: weighted_vote(local)),
+    "mean-evidence": Rule(
+        lambda local, line: expit(line[0] * mean_log_odds(local) + line[1]),
+        lambda held_out, y: calibrate(mean_log_odds(held_out), y),
+    ),
 }
 
 
