@@ -12,15 +12,15 @@ from eeggp.report.findings import Findings
 MOST_FOLDS = 10
 _FOLDS_PER_LINE = 5
 # Starts well clear of black, so that the weakest active cell cannot be taken for an inactive one.
-_ACTIVE = ListedColormap(colormaps["plasma"](np.linspace(0.22, 1, 64))).with_extremes(bad="black")
-_TRUTH = ListedColormap(["black", "#fcffa4"])
-_TRUTH_OUTLINE = "#35e0ff"
+_ACTIVE = ListedColormap(colormaps["plasma"](np.linspace(0.15, 1, 64))).with_extremes(bad="black")
+_TRUTH = ListedColormap(["black", "#00b7eb"])
+_TRUTH_OUTLINE = "#00b7eb"
 
 
-def _top_of_scale(weights: np.ndarray) -> float:
+def _top_of_scale(weights: np.ndarray, quantile: float) -> float:
     """A few huge weights would leave all others one colour."""
-    positive = weights[weights > 0]
-    return float(np.quantile(positive, 0.98)) if positive.size else 1.0
+    visible = weights[weights > weights.max() / 1000]
+    return float(np.quantile(visible, quantile)) if visible.size else 1.0
 
 
 @style.styled
@@ -31,7 +31,7 @@ def fold_maps(findings: Findings, row: int) -> Figure:
     lines = -(-len(weights) // _FOLDS_PER_LINE)
     columns = -(-len(weights) // lines)
     figure = style.new_figure(lines * (layout.height + 0.55) + 0.45)
-    top = _top_of_scale(weights)
+    top = _top_of_scale(weights, 0.95)
     for fold, values in enumerate(weights):
         axes = figure.add_subplot(lines, columns, fold + 1)
         shown = np.where(values > 0, values, np.nan)
@@ -45,46 +45,46 @@ def fold_maps(findings: Findings, row: int) -> Figure:
 
 
 @style.styled
-def overall_map(findings: Findings, row: int) -> Figure:
-    """How often each cell was selected, beside the truth where that is known."""
-    layout, values, dense = findings.layout, findings.overall_map(row), findings.is_dense(row)
-    figure = style.new_figure(layout.height + 1.0)
-    grid = figure.subplots(1, 1 if findings.truth is None else 2, squeeze=False)[0]
-    image = panels.heat_map(grid[0], values, layout, cmap="inferno", vmin=0, vmax=values.max() if dense else 1)
-    if findings.truth is not None:
-        panels.outline_cells(grid[0], findings.truth, layout, colour=_TRUTH_OUTLINE)
-        panels.heat_map(grid[1], findings.truth, layout, names=False, cmap=_TRUTH, vmin=0, vmax=1)
-        grid[0].set_title("Found (planted cells outlined)")
-        grid[1].set_title("Truth: the planted cells")
-    label = "Mean weight" if dense else "Share of fits that selected the cell"
-    ticks = None if dense else PercentFormatter(1)
-    figure.colorbar(image, ax=grid, label=label, format=ticks, shrink=0.7, aspect=30, pad=0.015)
-    title = "Weight of each electrode over time" if dense else "How often each electrode was selected"
-    figure.suptitle(f"{title}: {findings.label(row)}")
+def overall_maps(findings: Findings, row: int) -> Figure:
+    """How often each cell was selected and its mean weight, beside the truth where that is known."""
+    layout, weight, truth = findings.layout, findings.mean_weight(row), findings.truth
+    maps = [
+        ("How often selected", findings.active(row).mean(axis=(0, 1)), 1, {"format": PercentFormatter(1)}),
+        ("Mean weight", weight, _top_of_scale(weight, 0.99), {"extend": "max"}),
+    ]
+    figure = style.new_figure(layout.height + 1.3)
+    grid = figure.subplots(1, len(maps) + (truth is not None), squeeze=False)[0]
+    for axes, (title, values, top, scale) in zip(grid, maps, strict=False):
+        image = panels.heat_map(axes, values, layout, names=axes is grid[0], cmap="inferno", vmin=0, vmax=top)
+        below = axes.inset_axes((0.1, -0.52 / layout.height, 0.8, 0.08 / layout.height))
+        figure.colorbar(image, cax=below, orientation="horizontal", ticks=MaxNLocator(4, steps=[1, 2, 5]), **scale)
+        axes.set_title(title)
+        if truth is not None:
+            panels.outline_cells(axes, truth, layout, colour=_TRUTH_OUTLINE, width=1.1)
+    if truth is not None:
+        panels.heat_map(grid[-1], truth, layout, names=False, cmap=_TRUTH, vmin=0, vmax=1)
+        grid[-1].set_title("Truth: the planted cells")
+    figure.suptitle(f"Which electrodes were used when: {findings.label(row)}")
     return figure
 
 
 @style.styled
 def scalp_maps(findings: Findings, rows: list[int]) -> Figure:
-    """Each row's overall map, averaged in windows of time, above the truth where that is known."""
+    """Each row's mean weight in windows of time, above the truth where that is known."""
     layout = findings.layout
     windows = panels.time_windows(layout)
-    maps = [(findings.label(row), findings.overall_map(row), findings.is_dense(row)) for row in rows]
+    maps = [(findings.label(row), findings.mean_weight(row), "Weight") for row in rows]
     if findings.truth is not None:
-        maps.append(("Truth", findings.truth, False))
-    figure = style.new_figure(1.08 * len(maps) + 0.6, min(style.WIDTH, 2.4 + 1.05 * len(windows)))
+        maps.append(("Truth", findings.truth, "Share planted"))
+    figure = style.new_figure(1.05 * len(maps) + 0.5, min(style.WIDTH, 2.4 + 1.05 * len(windows)))
     grid = figure.subplots(len(maps), len(windows), squeeze=False)
-    for line, (heads, (name, values, dense)) in enumerate(zip(grid, maps, strict=True)):
+    for line, (heads, (name, values, unit)) in enumerate(zip(grid, maps, strict=True)):
         means = np.column_stack([values[:, window].mean(axis=1) for window, _ in windows])
         top = float(means[layout.placed].max()) or 1.0
         titles = () if line else [label for _, label in windows]
-        image = panels.scalp_row(heads, means, layout, vmin=0, vmax=top, cmap="Reds", titles=titles)
+        image = panels.scalp_row(heads, means, layout, vmin=0, vmax=top, titles=titles)
         heads[0].set_ylabel(name, fontsize=7)
-        label = "Planted" if line == len(rows) else "Weight" if dense else "Selected"
-        scale = None if dense else PercentFormatter(1)
-        figure.colorbar(
-            image, ax=heads, label=label, format=scale, ticks=MaxNLocator(3), shrink=0.8, aspect=12, pad=0.02
-        )
+        figure.colorbar(image, ax=heads, label=unit, ticks=MaxNLocator(3), shrink=0.8, aspect=12, pad=0.02)
     figure.suptitle("Where on the scalp the models looked")
     return figure
 

@@ -17,8 +17,9 @@ BASELINE = "majority"
 PAPER_METHODS = ("lgp2", "lgp1")
 GP_METHODS = ("lgp-plus", *PAPER_METHODS)
 LBM_METHODS = ("lbm-independent", "lbm-structured")
+# Their scores, from a run or a vote over time, rank subjects but are not meant as probabilities.
+RANKING_METHODS = (*PAPER_METHODS, *LBM_METHODS)
 PAPER_Q = 55  # the threshold whose maps the paper discusses
-_DENSE_SHARE = 0.99
 
 
 class Findings:
@@ -57,6 +58,12 @@ class Findings:
         """Every row but the baseline."""
         return [row for row in self.rows if self.methods[row] != BASELINE]
 
+    @cached_property
+    def probabilistic(self) -> list[int]:
+        """Rows whose score is meant as a probability."""
+        has_brier = self.summary["brier"].notna()
+        return [row for row in self.rows if has_brier[row] and self.methods[row] not in RANKING_METHODS]
+
     def best_of(self, rows: list[int]) -> int:
         return max(rows, key=lambda row: (self.summary["auc"][row], self.summary["balanced_accuracy"][row]))
 
@@ -94,14 +101,9 @@ class Findings:
         """Whether each cell was selected, (repeat, fold, electrode, time)."""
         return self.of("activation", row) > 0
 
-    def is_dense(self, row: int) -> bool:
-        """Whether the row weights every cell rather than selecting some, so that counting selections says nothing."""
-        selects = self.methods[row] in (*PAPER_METHODS, *LBM_METHODS)
-        return not selects and bool(self.active(row).mean() > _DENSE_SHARE)
-
-    def overall_map(self, row: int) -> np.ndarray:
-        """Per cell, the share of fits that selected it; for a dense row, its mean weight."""
-        return np.asarray((self.of("activation", row) if self.is_dense(row) else self.active(row)).mean(axis=(0, 1)))
+    def mean_weight(self, row: int) -> np.ndarray:
+        """Each cell's activation over all fits, with 0 where it was not selected; (electrode, time)."""
+        return np.asarray(self.of("activation", row).mean(axis=(0, 1)))
 
     def label(self, row: int) -> str:
         return style.plain(self.names[row], 28)

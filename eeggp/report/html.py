@@ -72,7 +72,7 @@ def facts(values: Mapping[str, object]) -> Markup:
     return Markup("<dl>{}</dl>").format(Markup("").join(pairs))
 
 
-def _cell_text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, str):
         return value
     if pd.isna(value):
@@ -86,7 +86,7 @@ def table(frame: pd.DataFrame, caption: str = "", *, numeric: Collection[str] = 
     kinds = ["number" if is_right else "text" for is_right in right]
 
     def row(cell: str, values: Iterable[object]) -> Markup:
-        cells = (Markup(cell).format(kind, _cell_text(value)) for kind, value in zip(kinds, values, strict=True))
+        cells = (Markup(cell).format(kind, cell_text(value)) for kind, value in zip(kinds, values, strict=True))
         return Markup("<tr>{}</tr>\n").format(Markup("").join(cells))
 
     head = row('<th scope="col" class="{}">{}</th>', frame.columns)

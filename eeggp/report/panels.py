@@ -21,6 +21,9 @@ MIN_SCALP_ELECTRODES = 4
 ROW_HEIGHT = 0.08  # inches for one named row
 _MOST_NAMED_ROWS = 130
 _FEWEST_TO_COVER_THE_HEAD = 16
+_HEAD_RADIUS = 0.1  # metres
+_CENTRE_HEIGHT = 0.025
+_USUAL_CENTRE = 0.015  # metres in front of the ears, for the 10-05 montage
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,11 @@ class Layout:
     def _sites(self) -> tuple[np.ndarray, mne.Info]:
         """Each placed electrode's site, and the sites for MNE, which refuses two electrodes at one place."""
         places, site = np.unique(self.positions[self.placed].round(4), axis=0, return_inverse=True)
-        return site.ravel(), make_info([f"site {index}" for index in range(len(places))], places)
+        # MNE centres the head between the ears, which would put Fp1 and Fp2 outside it.
+        back, front = places[:, 1].min(), places[:, 1].max()
+        middle = (back + front) / 2 if front - back > 1.7 * _HEAD_RADIUS else _USUAL_CENTRE
+        centred = places - (0, middle, _CENTRE_HEIGHT)
+        return site.ravel(), make_info([f"site {index}" for index in range(len(places))], centred)
 
     @property
     def has_scalp(self) -> bool:
@@ -184,12 +191,15 @@ def scalp_row(
             vlim=(vmin, vmax),
             contours=0,
             res=96,
+            sphere=_HEAD_RADIUS,
             extrapolate="head" if len(share) >= _FEWEST_TO_COVER_THE_HEAD else "local",
             mask=None if dots is None else dots[:, column],
             mask_params={"marker": "o", "markersize": 2.5, "markerfacecolor": "w", "markeredgewidth": 0.5},
         )
         for line in head.lines:
             line.set_linewidth(min(line.get_linewidth(), 0.6))
+        for sensors in head.collections:
+            sensors.set(sizes=[0.6], linewidth=0)
         if len(titles):
             head.set_title(titles[column], fontsize=7)
     return image

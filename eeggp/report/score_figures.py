@@ -9,14 +9,15 @@ from eeggp.report import style
 from eeggp.report.findings import Findings
 
 METRIC_NAMES = {"accuracy": "Accuracy", "balanced_accuracy": "Balanced accuracy", "auc": "AUC"}
-_SUBJECTS_PER_BIN = 15
+_SUBJECTS_PER_BIN = 20
+_BEHIND_TEXT = {"facecolor": "white", "edgecolor": "none", "pad": 0.4}
 
 
 @style.styled
 def comparison(findings: Findings) -> Figure:
     summary = findings.summary
-    figure = style.new_figure(0.23 * len(summary) + 0.85)
-    panels = figure.subplots(1, len(METRIC_NAMES), sharex=True, sharey=True)
+    figure = style.new_figure(0.28 * len(summary) + 0.95)
+    panels = figure.subplots(1, len(METRIC_NAMES), sharex=True, sharey=True, gridspec_kw={"wspace": 0.06})
     left = min(0.45, summary[[f"{metric}_low" for metric in METRIC_NAMES]].min().min() - 0.02)
     for axes, (metric, title) in zip(panels, METRIC_NAMES.items(), strict=True):
         axes.axvline(findings.larger_share if metric == "accuracy" else 0.5, color=style.MUTED, ls="--", lw=0.7)
@@ -24,8 +25,8 @@ def comparison(findings: Findings) -> Figure:
             value, low, high = summary.loc[row, [metric, f"{metric}_low", f"{metric}_high"]]
             axes.plot([low, high], [row, row], color=findings.colour(row), lw=1.4, solid_capstyle="butt")
             axes.plot(value, row, "o", color=findings.colour(row), markersize=5, mec="white", mew=0.6, clip_on=False)
-            axes.text(1.03, row, f"{value:.2f}", transform=axes.get_yaxis_transform(), va="center", fontsize=7)
-        axes.set(xlabel=title, xlim=(left, 1), ylim=(len(summary) - 0.4, -0.6))
+            axes.text(value, row - 0.2, f"{value:.2f}", ha="center", va="bottom", fontsize=6.5, bbox=_BEHIND_TEXT)
+        axes.set(xlabel=title, xlim=(left, 1), ylim=(len(summary) - 0.5, -0.8))
         axes.grid(axis="x")
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
@@ -74,7 +75,7 @@ def reliability(score: np.ndarray, positive: np.ndarray) -> np.ndarray:
 
     Bins hold about equally many predictions. The interval counts a subject once, however many repeats there are.
     """
-    n_bins = int(np.clip(len(positive) // _SUBJECTS_PER_BIN, 2, 10))
+    n_bins = int(np.clip(len(positive) // _SUBJECTS_PER_BIN, 3, 10))
     bins = np.searchsorted(np.quantile(score, np.arange(1, n_bins) / n_bins), score)
     points = []
     for members in (bins == index for index in np.unique(bins)):
@@ -87,7 +88,7 @@ def reliability(score: np.ndarray, positive: np.ndarray) -> np.ndarray:
 
 @style.styled
 def calibration(findings: Findings, rows: list[int]) -> Figure:
-    figure, panels = style.panel_grid(len(rows), 2.0)
+    figure, panels = style.panel_grid(len(rows), 2.1)
     for row, axes in zip(rows, panels, strict=True):
         said, found, low, high = reliability(findings.of("score", row), findings.positive)
         axes.plot([0, 1], [0, 1], color=style.MUTED, ls="--", lw=0.7)

@@ -3,7 +3,6 @@
 from itertools import combinations
 from pathlib import Path
 
-import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
@@ -65,7 +64,7 @@ class Sections:
                 f"Brackets hold 95% intervals over subjects. Sensitivity is the share of “{positive}” classed rightly, "
                 f"specificity that of “{negative}”, and balanced accuracy their mean. AUC is the chance that a subject "
                 f"of “{positive}” scores above one of “{negative}”. Brier is the mean squared error of a probability "
-                "(lower is better), given for methods whose score is one.",
+                "(lower is better), given where the score is meant as one.",
                 numeric=scores.columns[1:],
             ),
             html.details("What the methods are", html.facts(glossary)),
@@ -111,7 +110,7 @@ class Sections:
                 f"Confusion matrices: the share of each true group, over the number of subjects{self._averaged}.",
             )
         ]
-        if rows := [row for row in findings.learners if pd.notna(findings.summary["brier"][row])]:
+        if rows := [row for row in findings.learners if row in findings.probabilistic]:
             share = findings.larger_share
             blocks.append(
                 self._figure(
@@ -158,10 +157,11 @@ class Sections:
         order = "Electrodes run from front to back." if findings.layout.placed.any() else ""
         truth = "" if findings.truth is None else "The planted cells are outlined, and drawn alone on the right."
         fits = f"{self.repeats * self.folds} fits"
-        overall = activation_figures.overall_map(findings, row)
+        overall = activation_figures.overall_maps(findings, row)
         if findings.is_dense(row):
             what = f"The mean weight of each cell over the {fits} of {name}, which weights cells and drops none."
             return [self._figure(overall, f"weights-{findings.slug(row)}", what, order, truth, warning)]
+        symbol = " (the relevance ℓ²)" if findings.methods[row] in PAPER_METHODS else ""
         empty = "" if findings.active(row).any() else f"{name} selected nothing in any fold."
         shown = min(self.folds, activation_figures.MOST_FOLDS)
         folds = "each fold" if shown == self.folds else f"the first {shown} of the {self.folds} folds"
@@ -169,14 +169,14 @@ class Sections:
             self._figure(
                 overall,
                 f"selection-frequency-{findings.slug(row)}",
-                f"How often each cell was selected in the {fits} of {name}.",
+                f"How often each cell was selected in the {fits} of {name}, and its mean weight{symbol}.",
                 *(empty, order, truth, warning),
             ),
             self._figure(
                 activation_figures.fold_maps(findings, row),
                 f"activation-{findings.slug(row)}",
                 f"Activation of {name} in {folds}{' of the first repeat' if self.repeats > 1 else ''}.",
-                "Inactive cells are black, and brighter ones weigh more in that time point's model.",
+                "Inactive cells are black. Brighter cells weigh more, and dark blue ones are active with next to no weight.",
                 *(empty, order, warning),
             ),
         ]
@@ -205,7 +205,7 @@ class Sections:
                 self._figure(
                     activation_figures.scalp_maps(findings, one_per_method),
                     "scalp-maps",
-                    "The maps above, averaged in windows of time and seen from above with the nose up.",
+                    "Mean weight in windows of time, seen from above with the nose up.",
                     "Each line has its own colour scale, and colour between electrodes is interpolated.",
                     chance_warning(findings, one_per_method),
                 )

@@ -4,6 +4,7 @@ Draw inside a function marked `@styled`. There `$` never starts maths, so users'
 Unicode (ℓ², µV), and give a log axis a plain tick formatter.
 """
 
+import textwrap
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from eeggp.errors import notice
@@ -34,7 +36,7 @@ SIMULATED_LABEL = "Simulated data, not real recordings"
 
 _SOFTWARE = "eeggp"
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
-_CREDIT_HEIGHT = 0.14  # inches
+_CREDIT_LETTERS_PER_INCH = 22
 _SETTINGS: dict[str, Any] = {
     "text.parse_math": False,
     "font.size": 7.5,
@@ -44,6 +46,8 @@ _SETTINGS: dict[str, Any] = {
     "figure.titlesize": 9,
     "figure.titleweight": "bold",
     "figure.labelsize": 7.5,
+    "figure.constrained_layout.h_pad": 0.05,
+    "figure.constrained_layout.w_pad": 0.05,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "legend.fontsize": 7,
@@ -120,13 +124,19 @@ def _warn_of_missing_glyphs() -> None:
 def save_figure(figure: Figure, path: str | Path, *, credit: str = "") -> Path:
     """Write a PNG atomically, with the credit on a line of its own at the foot."""
     path = Path(path)
-    if credit:
-        foot = _CREDIT_HEIGHT / figure.get_figheight()
-        figure.set_layout_engine("constrained", rect=(0, foot, 1, 1 - foot))
-        figure.text(0.995, foot * 0.25, credit, ha="right", va="bottom", fontsize=5.5, color=MUTED)
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(credit, int(width * _CREDIT_LETTERS_PER_INCH))
+    # The credit hangs below the figure proper, where no layout can run into it.
+    frame = Bbox.from_extents(0, -0.11 * len(lines) - 0.03 * bool(lines), width, height)
+    figure.text(1 - 0.05 / width, 0, "\n".join(lines), ha="right", va="top", size=5.5, color=MUTED, in_layout=False)
     with atomic_path(path) as scratch, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", message="Glyph .* missing")
-        figure.savefig(scratch, metadata={"Software": _SOFTWARE, "Title": path.stem, "Source": credit})
+        if engine := figure.get_layout_engine():
+            # Laid out once here, since savefig would draw everything twice to do it.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        stamp = {"Software": _SOFTWARE, "Title": path.stem, "Source": credit}
+        figure.savefig(scratch, bbox_inches=frame, metadata=stamp)
     for warning in caught:
         if str(warning.message).startswith("Glyph"):
             _warn_of_missing_glyphs()

@@ -28,8 +28,8 @@ def _with_interval(summary: pd.DataFrame, metric: str) -> list[str]:
 def scores(findings: Findings) -> pd.DataFrame:
     summary = findings.summary
     columns = {"Method": findings.names} | {name: _with_interval(summary, key) for key, name in METRIC_NAMES.items()}
-    plain = {name: summary[name.lower()] for name in ("Sensitivity", "Specificity", "Brier")}
-    return pd.DataFrame(columns | plain)
+    plain = {name: summary[name.lower()] for name in ("Sensitivity", "Specificity")}
+    return pd.DataFrame(columns | plain | {"Brier": summary["brier"].where(summary.index.isin(findings.probabilistic))})
 
 
 def differences(findings: Findings, pairs: list[tuple[int, int]]) -> pd.DataFrame:
