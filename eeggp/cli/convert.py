@@ -1,0 +1,27 @@
+"""Read DATA once and store it as one cohort file, which later commands open at once."""
+
+import argparse
+from pathlib import Path
+
+from eeggp.cli.data_options import add_data_arguments, load_keywords
+from eeggp.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_arguments(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="cohort.nc", help="the file to write")
+
+
+def run(args: argparse.Namespace) -> int:
+    from eeggp.data.cohort_file import save_cohort
+    from eeggp.data.loading import load
+
+    if args.out.is_dir() or args.out.suffix.lower() != ".nc":
+        raise InputError(f"--out {args.out}: give a file name that ends in .nc")
+    if args.out.resolve() == Path(args.data).resolve():
+        raise InputError(f"--out {args.out} is DATA itself; give another name")
+    cohort = load(args.data, **load_keywords(args))
+    save_cohort(cohort, args.out)
+    subjects, electrodes, times = cohort["eeg"].shape
+    print(f"Wrote {args.out}: {subjects} subjects × {electrodes} electrodes × {times} time points")
+    return 0

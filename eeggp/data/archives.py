@@ -1,0 +1,181 @@
+"""Walk the files of a folder, zip or tar, nested archives included, without unpacking them to disk."""
+
+import io
+import os
+import re
+import shutil
+import stat
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from eeggp.data.reading import blaming
+from eeggp.errors import InputError
+
+MAX_FILES = 500_000
+MAX_DEPTH = 4
+MAX_UNPACKED_BYTES = 32 * 2**30
+MAX_NESTED_ZIP_BYTES = 2 * 2**30
+# EEG packs to a quarter of its size at best; this ratio is for a bomb.
+MAX_RATIO = 200
+_ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.gz|tar\.bz2|tar\.xz)$", re.I)
+
+
+@dataclass
+class Member:
+    """A file met on a walk. `open` works only until the walk moves on."""
+
+    origin: str
+    size: int
+    open: Callable[[], IO[bytes]]
+
+    @property
+    def name(self) -> str:
+        return re.split(r"[/\\]", self.origin)[-1]
+
+
+class _Allowance:
+    """Counts what an archive unpacks to, by the sizes that it declares, before any of it is read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.files, self.size = path, 0, 0
+        self.limit = min(MAX_UNPACKED_BYTES, max(2**28, MAX_RATIO * path.stat().st_size))
+
+    def spend(self, size: int) -> None:
+        self.files, self.size = self.files + 1, self.size + size
+        if self.files > MAX_FILES or self.size > self.limit:
+            raise InputError(
+                f"{self.path}: unpacks to too much; the limits are {MAX_FILES:,} files, "
+                f"{MAX_UNPACKED_BYTES >> 30} GiB, and {MAX_RATIO} times the archive's size"
+            )
+
+
+def is_archive(name: str) -> bool:
+    return bool(_ARCHIVE.search(name))
+
+
+def natural_order(name: object) -> list[tuple[int, str]]:
+    """A sort key that puts S2 before S10."""
+    return [(int(digits or -1), text) for digits, text in re.findall(r"(\d+)|(\D+)", str(name).casefold())]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def files_in(folder: Path) -> list[Path]:
+    """All files below a folder, in natural order, bar hidden ones and dangling links to archives."""
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: cannot be read ({error.strerror})")
+
+    files: list[Path] = []
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        visited.add(os.path.realpath(parent))
+        folders[:] = [n for n in folders if not _is_hidden(n) and os.path.realpath(Path(parent, n)) not in visited]
+        paths = [Path(parent, name) for name in names if not _is_hidden(name)]
+        files += [path for path in paths if path.is_file() or not (path.exists() or is_archive(path.name))]
+        if len(files) > MAX_FILES:
+            raise InputError(f"{folder}: holds more than the limit of {MAX_FILES:,} files")
+    return sorted(files, key=natural_order)
+
+
+def walk(path: Path) -> Iterator[Member]:
+    """Every file in or below `path`, looking inside archives."""
+    for file in files_in(path) if path.is_dir() else [path]:
+        member = Member(str(file), file.stat().st_size if file.exists() else 0, partial(_open_file, file))
+        if is_archive(file.name) and (file == path or not _is_link_text(member)):
+            yield from _descend(member, _Allowance(file), 1)
+        else:
+            yield member
+
+
+def _open_file(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _is_link_text(member: Member) -> bool:
+    # Some zip tools store a link, such as the UCI archive's eeg_full.tar, as a file that holds its target's name.
+    return member.name.lower().endswith(".tar") and member.size < tarfile.BLOCKSIZE
+
+
+def _descend(archive: Member, allowance: _Allowance, depth: int) -> Iterator[Member]:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{archive.origin}: archives are nested deeper than the limit of {MAX_DEPTH}")
+    for member in _members(archive, allowance, is_nested=depth > 1):
+        if not is_archive(member.name):
+            yield member
+        elif not _is_link_text(member):
+            yield from _descend(member, allowance, depth + 1)
+
+
+def _members(archive: Member, allowance: _Allowance, *, is_nested: bool) -> Iterator[Member]:
+    def is_wanted(name: str) -> bool:
+        return not any(_is_hidden(part) and part != ".." for part in PurePosixPath(name).parts)
+
+    with blaming(archive.origin, "archive"), archive.open() as stream:
+        if archive.name.lower().endswith(".zip"):
+            if is_nested and archive.size > MAX_NESTED_ZIP_BYTES:
+                raise InputError(f"{archive.origin}: too large for a zip inside an archive; unpack the outer one")
+            with zipfile.ZipFile(io.BytesIO(stream.read()) if is_nested else stream) as zipped:
+                entries = [entry for entry in zipped.infolist() if not entry.is_dir()]
+                for entry in entries:
+                    allowance.spend(entry.file_size)
+                for entry in entries:
+                    if is_wanted(entry.filename) and not stat.S_ISLNK(entry.external_attr >> 16):
+                        yield Member(f"{archive.origin}/{entry.filename}", entry.file_size, partial(zipped.open, entry))
+            return
+        with tarfile.open(fileobj=_decompressed(stream), mode="r|", bufsize=2**16, tarinfo=_StrictEntry) as tar:
+            for item in tar:
+                allowance.spend(item.size)
+                if item.isfile() and is_wanted(item.name):
+                    opener = cast(Callable[[], IO[bytes]], partial(tar.extractfile, item))
+                    yield Member(f"{archive.origin}/{item.name}", item.size, opener)
+            # A compressed stream's checksum is checked only at its end.
+            while block := tar.fileobj.read(2**20):
+                allowance.spend(len(block))
+
+
+def _decompressed(stream: IO[bytes]) -> IO[bytes]:
+    """Unlike tarfile's own streaming, these classes notice a stream that ends early or fails its checksum."""
+    import bz2
+    import gzip
+    import lzma
+
+    start = cast(io.BufferedReader, stream).peek(6)
+    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+        if start.startswith(magic):
+            return cast(IO[bytes], module.open(stream))
+    return stream
+
+
+class _StrictEntry(tarfile.TarInfo):
+    """tarfile takes a missing or damaged header for the archive's end, and so loses the later files silently."""
+
+    @classmethod
+    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> "_StrictEntry":
+        try:
+            return super().frombuf(buf, encoding, errors)
+        except tarfile.HeaderError as error:
+            if buf == bytes(tarfile.BLOCKSIZE):
+                raise
+            raise tarfile.ReadError(f"unexpected end of data, or a damaged header: {error}") from error
+
+
+def unpack(path: Path, folder: Path) -> Path:
+    """Write an archive's files under `folder`; return the one folder that holds them all."""
+    for member in walk(path):
+        parts = [part for part in re.split(r"[/\\:]", member.origin.removeprefix(str(path))) if part.strip(".")]
+        target = folder.joinpath(*parts)
+        with blaming(member.origin, "file in this archive"), member.open() as stream:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as copy:
+                shutil.copyfileobj(stream, copy)
+    while len(inside := list(folder.iterdir())) == 1 and inside[0].is_dir():
+        folder = inside[0]
+    return folder

@@ -1,0 +1,69 @@
+"""A cohort in words, for `eeggp info`."""
+
+import textwrap
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from eeggp.data import uci_study
+from eeggp.data.cohort import as_text, cohort_notes
+from eeggp.data.signals import time_step
+from eeggp.errors import name_some
+
+_MARGIN = 13
+
+
+def describe(cohort: xr.Dataset) -> str:
+    eeg, electrodes = cohort["eeg"].to_numpy(), cohort["electrode"].to_numpy()
+    rows = [
+        ("Source", cohort.attrs["source"]),
+        ("Subjects", f"{len(eeg)}: {name_some(cohort['subject'].to_numpy())}"),
+        ("Classes", _classes(cohort)),
+        ("Electrodes", f"{len(electrodes)}: {name_some(electrodes, 300)}"),
+        ("Time", _times(cohort["time"])),
+        (
+            "Amplitude",
+            f"{np.sqrt(np.mean(np.square(eeg), dtype=np.float64)):.3g} µV RMS, peak {np.abs(eeg).max():.3g} µV",
+        ),
+    ]
+    if "n_trials" in cohort:
+        trials = cohort["n_trials"].to_numpy()
+        rows.append(("Trials", f"{trials.sum():,} averaged, {trials.min()} to {trials.max()} a subject"))
+    if eeg.shape[2] > 1 and (is_flat := np.ptp(eeg, axis=2) == 0).any():
+        counts = zip(electrodes, is_flat.sum(axis=0), strict=True)
+        rows.append(("Flat", name_some(f"{name} in {count} of {len(eeg)} subjects" for name, count in counts if count)))
+    if cohort.attrs.get("study") == uci_study.NAME:
+        rows.append(("Credit", "UCI EEG Database (Henri Begleiter; doi:10.24432/C5TS3D)"))
+    notes = cohort_notes(cohort) or ["Nothing was left out."]
+    rows += [("" if place else "Notes", note) for place, note in enumerate(notes)]
+    return "\n".join(
+        textwrap.fill(
+            text,
+            120,
+            initial_indent=title.ljust(_MARGIN),
+            subsequent_indent=" " * (_MARGIN + 2),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for title, text in rows
+    )
+
+
+def _classes(cohort: xr.Dataset) -> str:
+    if "label" not in cohort:
+        return "no labels; --labels FILE gives them"
+    sizes = Counter(as_text(label) for label in cohort["label"].to_numpy())
+    positive = cohort.attrs["positive_class"]
+    listing = name_some(f"{sizes[name]} {name}" + " (positive)" * (name == positive) for name in sorted(sizes))
+    if len(sizes) == 1:
+        return f"{listing}; one class only, and an analysis needs two"
+    return listing if len(sizes) == 2 else f"{listing}; an analysis needs two classes, which --groups A,B chooses"
+
+
+def _times(time: xr.DataArray) -> str:
+    times = time.to_numpy()
+    if time.attrs.get("units") == "sample":
+        return f"{len(times)} points, sampling rate unknown"
+    rate = f", at {1 / time_step(times):.5g} Hz" if len(times) > 1 else ""
+    return f"{len(times)} points from {times[0]:.4g} to {times[-1]:.4g} s{rate}"

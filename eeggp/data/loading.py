@@ -1,0 +1,197 @@
+"""`eeggp.load`: from any source to a checked cohort."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from eeggp.data import uci_study
+from eeggp.data.align import assemble
+from eeggp.data.cohort import as_text, cohort_notes, numbered
+from eeggp.data.labels import attach_labels, is_in_order, label_in_order
+from eeggp.data.readers import arrays, netcdf
+from eeggp.data.reading import Options, Reading, Recording, as_list, check_size, choose_conditions
+from eeggp.data.sources import read_files, read_path
+from eeggp.errors import InputError, name_some, notice
+
+
+def load(
+    source: Any,
+    labels: Any = None,
+    *,
+    subjects: Sequence[object] | None = None,
+    label_column: str | None = None,
+    id_column: str | None = None,
+    positive: object = None,
+    groups: str | Sequence[object] | None = None,
+    condition: str | Sequence[str] | None = None,
+    task: str | None = None,
+    electrodes: str | Sequence[str] | None = None,
+    bads: str = "interpolate",
+    montage: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Sequence[float] | None = None,
+    resample: float | None = None,
+    units: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    sfreq: float | None = None,
+    time_unit: str | None = None,
+) -> xr.Dataset:
+    """Read recordings into a cohort: `eeg(subject, electrode, time)` in µV, time in seconds, and `label(subject)`.
+
+    What is left out or assumed is logged as a warning and kept in the `notes` attribute. Bad input raises
+    `InputError`. Each keyword but `subjects` is also the command-line option of the same name.
+
+    Parameters
+    ----------
+    source
+        A file, folder or archive; "uci" for the public data set; a list of files; a list of MNE Epochs, Evoked or Raw
+        objects, or a dict of them by subject; an xarray Dataset or DataArray; or a NumPy array.
+    labels
+        A sheet (CSV, TSV, xlsx) or a dict, matched by id; a sequence, in the order of a list or array; or False to
+        ignore the labels stored with the data.
+    subjects
+        Ids for the items of a list or the rows of an array. Items that share an id are one person.
+    label_column, id_column
+        The sheet's columns, where their names do not give them away.
+    positive, groups
+        The positive class; the classes to keep.
+    condition, task
+        The condition or event to average (several are pooled); the task of a BIDS folder.
+    electrodes
+        Names to keep, in that order; "common" for those that all subjects have; "all" to keep those left out by name.
+    bads
+        "interpolate", "drop" or "keep" the channels marked bad.
+    montage
+        Positions: the name of an MNE montage, a file, or a DigMontage.
+    tmin, tmax, baseline, resample
+        The window (s); a window (s, s) whose mean is subtracted; the new sampling rate (Hz).
+    units, time_unit, sfreq
+        What the stored numbers mean: "V", "mV", "uV" or "nV"; "s" or "ms"; the rate (Hz) where there are no times.
+    axes, variable
+        An array's axis order, such as "time,electrode,subject"; which array of the file to read.
+    """
+    options = Options(**{name: value for name, value in locals().items() if name not in ("source", "subjects")})
+    cohort, new_notes = read_cohort(source, options, subjects)
+    for note in new_notes:
+        notice(note)
+    return cohort
+
+
+def read_cohort(source: Any, options: Options, subjects: Any = None) -> tuple[xr.Dataset, list[str]]:
+    """The cohort, and the notes that this reading added to it."""
+    reading = Reading(options)
+    is_path = isinstance(source, str | os.PathLike)
+    name = str(source) if is_path else ""
+    if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
+        source, subjects = list(source.values()), list(source)
+    if isinstance(source, list | tuple):
+        recordings = _read_items(source, subjects, reading)
+    else:
+        recordings = _collect(_read_whole(source, reading), name)
+        if is_in_order(options.labels) or subjects is not None:
+            recordings = _describe_rows(recordings, subjects, reading)
+    _check_found(recordings, reading, name or "the data")
+    if all(uci_study.SUBJECT.fullmatch(recording.subject) for recording in recordings):
+        reading.study = uci_study.NAME
+    recordings = attach_labels(recordings, reading)
+    cohort = assemble(recordings, reading, name)
+    if options.condition is not None and not reading.conditions:
+        if reading.study != uci_study.NAME or str(options.condition).upper() != uci_study.DEFAULT_CONDITION:
+            raise InputError(f"{name or 'the data'}: holds no conditions to choose from; leave out --condition")
+        reading.note("The data are averages already, so --condition chose nothing")
+    earlier = cohort_notes(cohort)
+    added = [note for note in reading.notes() if note not in earlier]
+    cohort.attrs["notes"] = json.dumps(earlier + added, ensure_ascii=False)
+    return cohort, added
+
+
+def _read_whole(source: Any, reading: Reading) -> Iterable[Recording]:
+    if isinstance(source, str) and source == uci_study.NAME:
+        from eeggp.data.download import read_public_study
+
+        return read_public_study(reading)
+    if isinstance(source, str | os.PathLike):
+        if not str(source):
+            raise InputError("DATA is empty; give a file, a folder, an archive or the word uci")
+        return read_path(Path(source).expanduser(), reading)
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        return netcdf.from_xarray(source, "the data", reading)
+    if isinstance(source, np.ndarray):
+        return arrays.from_variables({"X": source}, "the array", reading, has_fixed_axes=True)
+    return _read_items([source], None, reading)
+
+
+def _collect(recordings: Iterable[Recording], name: str) -> list[Recording]:
+    collected, size = [], 0
+    for recording in recordings:
+        size += 4 * recording.data.size
+        check_size(size, f"{name or 'the data'}, averaged so far")
+        collected.append(recording)
+    return collected
+
+
+def _describe_rows(recordings: list[Recording], subjects: Any, reading: Reading) -> list[Recording]:
+    """Apply ids and labels that go by position, which only the rows of one array have."""
+    if any(recording.is_named_after_file for recording in recordings) or reading.conditions:
+        raise InputError("recordings in files have no order to go by; give labels as a sheet or a dict by subject id")
+    if subjects is not None:
+        if len(subjects) != len(recordings):
+            raise InputError(f"{len(subjects)} subject ids are given for {len(recordings)} subjects")
+        recordings = [replace(one, subject=as_text(name)) for one, name in zip(recordings, subjects, strict=True)]
+    labels = reading.options.labels
+    return label_in_order(recordings, labels, "labels") if is_in_order(labels) else recordings
+
+
+def _read_items(items: Sequence[Any], subjects: Any, reading: Reading) -> list[Recording]:
+    """A list of files or of MNE objects, with the ids and labels that go with it by position."""
+    from eeggp.data.readers import mne_objects
+
+    if not items:
+        raise InputError("the list of recordings is empty")
+    labels = np.asarray(reading.options.labels).ravel() if is_in_order(reading.options.labels) else None
+    for what, given in (("labels", labels), ("subject ids", subjects)):
+        if given is not None and len(given) != len(items):
+            raise InputError(f"{len(given)} {what} are given for {len(items)} recordings")
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        paths = [Path(item).expanduser().absolute() for item in items]
+        root = Path(os.path.commonpath([path.parent for path in paths]))
+        if subjects is None and labels is None:
+            return _collect(read_files(paths, root, reading), "")
+        found = [list(read_files([path], root, reading, among=None if subjects else paths)) for path in paths]
+    else:
+        if subjects is None:
+            subjects = mne_objects.stored_ids(items) or numbered("", len(items))
+        found = [list(mne_objects.average(item, f"item {place + 1}", reading)) for place, item in enumerate(items)]
+        lacking = [subject for subject, own in zip(subjects, found, strict=True) if not own]
+        reading.tally("Left out subjects without a usable trial", lacking)
+    if max(map(len, found)) > 1:
+        raise InputError("ids and labels by position need one subject in each file")
+    return [
+        replace(
+            recording,
+            subject=recording.subject if subjects is None else as_text(list(subjects)[place]),
+            label=recording.label if labels is None else labels[place],
+        )
+        for place, own in enumerate(found)
+        for recording in own
+    ]
+
+
+def _check_found(recordings: list[Recording], reading: Reading, name: str) -> None:
+    wanted = reading.options.condition
+    absent = [one for one in as_list(wanted or []) if not choose_conditions(reading.conditions, one)]
+    if reading.conditions and absent and str(wanted) not in reading.conditions:
+        raise InputError(
+            f"{name}: no condition {name_some(absent)}; --condition takes {name_some(sorted(reading.conditions), 30)}"
+        )
+    if not recordings:
+        choices = f" --condition takes {name_some(sorted(reading.conditions), 30)}." if reading.conditions else ""
+        raise InputError(f"{name}: no usable trial was found. {' '.join(reading.notes())}{choices}")
