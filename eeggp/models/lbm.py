@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.utils import check_random_state
 
-from eeggp.errors import InputError
+from eeggp.errors import InputError, notice
 from eeggp.gp.device import resolve_device
 from eeggp.models.aggregation import longest_run, weighted_vote
 from eeggp.models.base import TensorClassifier
@@ -19,7 +19,10 @@ from eeggp.models.lbm_space import scaled_positions
 
 PUBLISHED_SCHEDULES = {"independent": Schedule(2000, 1000, 10), "structured": Schedule(1000, 100, 10)}
 FEWEST_SWEEPS, MOST_SWEEPS = 20, 1_000_000
+MOST_ELECTRODES = 1024
 RHAT_LIMIT = 1.2
+# A shorter sequence can hardly show a streak, so stage 2 would drop electrodes whatever they hold.
+FEWEST_TIMES_FOR_STREAKS = 32
 
 
 class LocalBayesClassifier(TensorClassifier):
@@ -32,8 +35,8 @@ class LocalBayesClassifier(TensorClassifier):
     prior : "independent" selects electrodes in two stages and joins time points by the longest run. "structured"
         shares evidence between neighbouring electrodes and time points, and joins them by a weighted vote.
     literal : follow the published description to the letter. The default departs from it: data are scaled per time
-        point, the independent model cuts local probabilities at ½ instead of drawing classes, and the structured
-        model predicts from all electrodes.
+        point, the independent model cuts local probabilities at ½ instead of drawing classes and skips its second
+        stage below 32 time points, and the structured model predicts from all electrodes.
     positions : for the structured prior, each electrode's x, y, z in metres, or its 10-05 name. By default the
         names in a DataArray's `electrode` coordinate are used.
     n_sweeps : length of each chain; by default the published 2,000 (independent) or 1,000 (structured).
@@ -73,6 +76,10 @@ class LocalBayesClassifier(TensorClassifier):
 
     def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
         schedule, device = self._schedule(), resolve_device(self.device)
+        if x.shape[1] > MOST_ELECTRODES:
+            raise InputError(
+                f"the local Bayesian models take at most {MOST_ELECTRODES:,} electrodes, not {x.shape[1]:,}"
+            )
         precision = None
         if self.prior == "structured":
             precision = spatial_precision(
@@ -84,14 +91,19 @@ class LocalBayesClassifier(TensorClassifier):
         self.noise_variance_ = posterior.noise_variance
 
         if self.prior == "independent":
-            largest = largest_coefficients(self.coefficients_, posterior.prior_state[0])
-            selected = self.used_ = largest & streaky_electrodes(largest)[:, None]
+            selected = largest_coefficients(self.coefficients_, posterior.prior_state[0])
+            if self.literal or x.shape[2] >= FEWEST_TIMES_FOR_STREAKS:
+                selected &= streaky_electrodes(selected)[:, None]
+            self.used_ = selected
         elif self.literal:
             selected = self.used_ = np.repeat(higher_cluster(self.inclusion_)[:, None], x.shape[2], axis=1)
         else:
             selected = self.inclusion_ > 0.5
             self.used_ = np.ones_like(selected)
         self.activation_ = np.abs(self.coefficients_) * selected
+        self.positive_share_ = float(y.mean())
+        if not self.used_.any():
+            notice("the independent model selected no electrode, so its predictions ignore the recordings")
 
         self.local_rhat_ = posterior.rhat
         self.rhat_ = float(np.median(posterior.rhat))
@@ -123,7 +135,13 @@ class LocalBayesClassifier(TensorClassifier):
         local = self._local_probability(x)
         if self.prior == "structured":
             return weighted_vote(local)
-        return longest_run(local, _own_uniforms(x, self.seed_) < local if self.literal else None)
+        if self.literal:
+            return longest_run(local, _own_uniforms(x, self.seed_) < local)
+        # Where nothing is selected the probability is exactly ½, which must not count as a run of either class.
+        informed = self.used_.any(axis=0)
+        return (
+            longest_run(local.compress(informed, axis=1)) if informed.any() else np.full(len(x), self.positive_share_)
+        )
 
 
 def _own_uniforms(x: np.ndarray, seed: int) -> np.ndarray:

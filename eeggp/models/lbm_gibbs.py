@@ -6,6 +6,7 @@
 Every step draws from an exact conditional, and none factorises a matrix.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -77,8 +78,15 @@ class _ElectrodeScan:
 class Chains:
     """The state of one chain per design in x (B, n, K), for 0/1 labels y, (n,) or (B, n)."""
 
-    def __init__(self, x: Tensor, y: Tensor, prior: IndependentPrior | StructuredPrior, noise: Noise) -> None:
-        self.x, self.prior, self.noise = x, prior, noise
+    def __init__(
+        self,
+        x: Tensor,
+        y: Tensor,
+        prior: IndependentPrior | StructuredPrior,
+        noise: Noise,
+        after_sweep: Callable[[], object] = lambda: None,
+    ) -> None:
+        self.x, self.prior, self.noise, self._after_sweep = x, prior, noise, after_sweep
         self.sign = 2 * y.to(x.dtype) - 1
         self._scan = _ElectrodeScan(x)
         self.beta = x.new_zeros((len(x), x.shape[2]))
@@ -102,6 +110,7 @@ class Chains:
         rate = self.beta.square().div_(zeta).mul_(0.5).add_(self.prior.slab_rate)
         self.nu2 = rate / noise.gamma(SLAB_SHAPE + 0.5, rate.shape)
         self.prior.update(self.in_slab, noise)
+        self._after_sweep()
 
     def run(self, n_burn: int, n_draws: int, thin: int) -> Draws:
         """Discard `n_burn` sweeps, then keep every `thin`-th."""

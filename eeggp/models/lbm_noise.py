@@ -10,7 +10,7 @@ _TINY = 1e-37
 
 
 class Noise:
-    """One seeded stream of float32 variates, drawn on the host: NumPy's are quicker than torch's, and serve any device."""
+    """One seeded stream of float32 variates, drawn on the host: NumPy's are quicker, and serve any device."""
 
     def __init__(self, seed: int, device: torch.device) -> None:
         self._generator = np.random.Generator(np.random.SFC64(seed))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from tqdm import tqdm
 
 from eeggp.gp.device import DEFAULT_BATCH_MB
 from eeggp.models.lbm_gibbs import Chains, Draws
@@ -99,17 +100,20 @@ def sample_posterior(
     noise = Noise(seed, device)
     labels = torch.tensor(y, device=device)
     size = times_at_once or _times_at_once(x.shape[0], x.shape[1], schedule.n_draws)
-    blocks: list[Posterior] = []
-    for block in np.array_split(x.transpose(2, 0, 1), -(-x.shape[2] // size)):
-        designs = torch.from_numpy(np.ascontiguousarray(block, dtype=np.float32)).to(device)
-        if precision is None:
-            chains = Chains(designs, labels, IndependentPrior(len(block), device), noise)
-        else:
-            prior = StructuredPrior(precision, len(block), device)
-            if blocks:
-                prior.mean[0] = designs.new_tensor(blocks[-1].prior_state[:, -1] / 2)
-            chains = Chains(designs, labels, prior, noise)
-            _link_times(chains, prior, schedule.n_sweeps)
-        draws = chains.run(schedule.n_burn, schedule.n_draws, schedule.thin)
-        blocks.append(_estimate(draws, structured=precision is not None))
-    return Posterior(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)))
+    blocks = np.array_split(x.transpose(2, 0, 1), -(-x.shape[2] // size))
+    done: list[Posterior] = []
+    total = len(blocks) * schedule.n_sweeps * (1 if precision is None else 2)
+    with tqdm(total=total, desc="Gibbs sampling", unit="sweep", delay=20, leave=False, disable=None) as progress:
+        for block in blocks:
+            designs = torch.from_numpy(np.ascontiguousarray(block, dtype=np.float32)).to(device)
+            if precision is None:
+                chains = Chains(designs, labels, IndependentPrior(len(block), device), noise, progress.update)
+            else:
+                prior = StructuredPrior(precision, len(block), device)
+                if done:
+                    prior.mean[0] = designs.new_tensor(done[-1].prior_state[:, -1] / 2)
+                chains = Chains(designs, labels, prior, noise, progress.update)
+                _link_times(chains, prior, schedule.n_sweeps)
+            draws = chains.run(schedule.n_burn, schedule.n_draws, schedule.thin)
+            done.append(_estimate(draws, structured=precision is not None))
+    return Posterior(*(np.concatenate(parts, axis=-1) for parts in zip(*done, strict=True)))

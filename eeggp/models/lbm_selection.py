@@ -43,7 +43,7 @@ def streaky_electrodes(selected: np.ndarray) -> np.ndarray:
 
 
 def higher_cluster(inclusion: np.ndarray) -> np.ndarray:
-    """Electrodes in the higher of two k-means clusters of their sorted inclusion probabilities; all, if all are alike."""
+    """The higher of two k-means clusters of the electrodes' sorted inclusion probabilities; all, if all are alike."""
     profiles = np.sort(inclusion, axis=1)
     if (profiles == profiles[0]).all():
         return np.ones(len(profiles), dtype=bool)

@@ -39,7 +39,7 @@ def scaled_positions(positions: Any, names: np.ndarray | None, n_electrodes: int
 def _in_metres(given: Any) -> np.ndarray:
     try:
         rows = np.asarray(given, dtype=object).tolist()
-        if all(isinstance(row, str) for row in rows):
+        if isinstance(rows, list) and all(isinstance(row, str) for row in rows):
             return find_positions(rows)
         return np.array([[None] * 3 if row is None else row for row in rows], dtype=np.float64).reshape(len(rows), 3)
     except (TypeError, ValueError) as error:
