@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from eeggp.data.positions import front_to_back, make_info
 from eeggp.errors import name_some
@@ -20,6 +21,7 @@ from eeggp.report.style import INK, plain
 MIN_SCALP_ELECTRODES = 4
 ROW_HEIGHT = 0.08  # inches for one named row
 _MOST_NAMED_ROWS = 130
+_MOST_MESH_CELLS = 40_000  # a mesh costs by the cell, an image by the pixel
 _FEWEST_TO_COVER_THE_HEAD = 16
 _HEAD_RADIUS = 0.1  # metres
 _CENTRE_HEIGHT = 0.025
@@ -110,9 +112,12 @@ def name_rows(axes: Axes, names: Sequence[object] | np.ndarray, noun: str) -> No
     step = -(-len(names) // _MOST_NAMED_ROWS)
     rows = np.arange(0, len(names), step)
     size = min(7.0, 72 * 0.92 * rows_height(len(names)) / len(rows))
-    axes.set_yticks(rows + 0.5, [plain(names[row], 18) for row in rows], fontsize=size)
-    axes.tick_params(axis="y", length=0)
-    axes.set_ylabel(noun if step == 1 else f"{noun}; 1 in {step} named")
+    # Plain texts, left out of the layout: as ticks they would double the time that a figure takes.
+    beside = offset_copy(axes.get_yaxis_transform(), axes.get_figure(root=True), x=-2, units="points")
+    look: dict[str, Any] = {"ha": "right", "va": "center_baseline", "size": size, "in_layout": False}
+    texts = [axes.text(0, row + 0.5, plain(names[row], 18), transform=beside, **look) for row in rows]
+    widest = max(text.get_window_extent().width for text in texts) * 72 / axes.figure.dpi
+    axes.set_ylabel(noun if step == 1 else f"{noun}; 1 in {step} named", labelpad=widest + 6)
 
 
 def time_axis(axes: Axes, layout: Layout) -> None:
@@ -126,7 +131,8 @@ def time_axis(axes: Axes, layout: Layout) -> None:
 
 def time_image(axes: Axes, values: np.ndarray, layout: Layout, **colours: Any) -> ScalarMappable:
     """Draw (rows, times) with the first row on top; row r covers r to r + 1, and x is `layout.times`."""
-    image = axes.pcolorfast(layout.edges, np.arange(len(values) + 1), np.ma.masked_invalid(values), **colours)
+    draw = axes.pcolormesh if values.size <= _MOST_MESH_CELLS else axes.pcolorfast
+    image = draw(layout.edges, np.arange(len(values) + 1), np.ma.masked_invalid(values), **colours)
     axes.set_ylim(len(values), 0)
     axes.set_yticks([])
     axes.spines[:].set_visible(True)
@@ -199,7 +205,7 @@ def scalp_row(
         for line in head.lines:
             line.set_linewidth(min(line.get_linewidth(), 0.6))
         for sensors in head.collections:
-            sensors.set(sizes=[0.6], linewidth=0)
+            sensors.set(sizes=[0.9], linewidth=0, facecolor=INK)
         if len(titles):
             head.set_title(titles[column], fontsize=7)
     return image

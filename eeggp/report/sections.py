@@ -7,7 +7,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from eeggp.report import activation_figures, agreement, html, score_figures, tables, time_figures
-from eeggp.report.findings import PAPER_METHODS, PAPER_Q, Findings
+from eeggp.report.findings import LBM_METHODS, PAPER_METHODS, PAPER_Q, Findings
 
 _PANELS_PER_FIGURE = 4
 _METHODS = {
@@ -20,6 +20,11 @@ _METHODS = {
     "lgp2": "The paper's LGP.2: as lgp1, with the last principal components as nuisance columns.",
     "lbm-independent": "Mohammed, Dey and Zhang's local Bayesian model, with a spike-and-slab prior per electrode.",
     "lbm-structured": "Mohammed and Dey's local Bayesian model, whose prior links nearby electrodes and times.",
+}
+_WEIGHTS = {
+    "lgp-plus": "a z-score",
+    **dict.fromkeys(PAPER_METHODS, "the relevance ℓ²"),
+    **dict.fromkeys(LBM_METHODS, "the size of the coefficient"),
 }
 
 
@@ -157,17 +162,13 @@ class Sections:
         order = "Electrodes run from front to back." if findings.layout.placed.any() else ""
         truth = "" if findings.truth is None else "The planted cells are outlined, and drawn alone on the right."
         fits = f"{self.repeats * self.folds} fits"
-        overall = activation_figures.overall_maps(findings, row)
-        if findings.is_dense(row):
-            what = f"The mean weight of each cell over the {fits} of {name}, which weights cells and drops none."
-            return [self._figure(overall, f"weights-{findings.slug(row)}", what, order, truth, warning)]
-        symbol = " (the relevance ℓ²)" if findings.methods[row] in PAPER_METHODS else ""
+        symbol = f" ({_WEIGHTS[findings.methods[row]]})" if findings.methods[row] in _WEIGHTS else ""
         empty = "" if findings.active(row).any() else f"{name} selected nothing in any fold."
         shown = min(self.folds, activation_figures.MOST_FOLDS)
         folds = "each fold" if shown == self.folds else f"the first {shown} of the {self.folds} folds"
         return [
             self._figure(
-                overall,
+                activation_figures.overall_maps(findings, row),
                 f"selection-frequency-{findings.slug(row)}",
                 f"How often each cell was selected in the {fits} of {name}, and its mean weight{symbol}.",
                 *(empty, order, truth, warning),
@@ -176,7 +177,7 @@ class Sections:
                 activation_figures.fold_maps(findings, row),
                 f"activation-{findings.slug(row)}",
                 f"Activation of {name} in {folds}{' of the first repeat' if self.repeats > 1 else ''}.",
-                "Inactive cells are black. Brighter cells weigh more, and dark blue ones are active with next to no weight.",
+                "Inactive cells are black. Every coloured cell is active, and brighter ones weigh more.",
                 *(empty, order, warning),
             ),
         ]
@@ -227,7 +228,7 @@ class Sections:
 
     def agreement(self) -> html.Section:
         findings = self.findings
-        selecting = [row for row in sorted(findings.mapped) if not findings.is_dense(row)]
+        selecting = sorted(findings.mapped)
         kappa = "Cohen's κ is 0 for the overlap that chance gives and 1 for identical maps."
         blocks = []
         if selecting:

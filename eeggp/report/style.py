@@ -76,10 +76,24 @@ def _fonts() -> list[str]:
     return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
 
 
+@cache
+def _warn_of_missing_glyphs() -> None:
+    notice("No installed font has some letters in your names: figures show boxes for them; the page's text is whole.")
+
+
 @contextmanager
 def _look() -> Iterator[None]:
-    with matplotlib.style.context(["default", {**_SETTINGS, "font.family": _fonts()}]):
+    with (
+        matplotlib.style.context(["default", {**_SETTINGS, "font.family": _fonts()}]),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.filterwarnings("always", message="Glyph .* missing")
         yield
+    for warning in caught:
+        if str(warning.message).startswith("Glyph"):
+            _warn_of_missing_glyphs()
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 styled = _look()
@@ -115,11 +129,6 @@ def credit_for(attrs: Mapping[Any, Any]) -> str:
     return UCI_CREDIT if attrs.get("study") == "uci" else ""
 
 
-@cache
-def _warn_of_missing_glyphs() -> None:
-    notice("No installed font has some letters in your names: figures show boxes for them; the page's text is whole.")
-
-
 @styled
 def save_figure(figure: Figure, path: str | Path, *, credit: str = "") -> Path:
     """Write a PNG atomically, with the credit on a line of its own at the foot."""
@@ -129,19 +138,13 @@ def save_figure(figure: Figure, path: str | Path, *, credit: str = "") -> Path:
     # The credit hangs below the figure proper, where no layout can run into it.
     frame = Bbox.from_extents(0, -0.11 * len(lines) - 0.03 * bool(lines), width, height)
     figure.text(1 - 0.05 / width, 0, "\n".join(lines), ha="right", va="top", size=5.5, color=MUTED, in_layout=False)
-    with atomic_path(path) as scratch, warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", message="Glyph .* missing")
-        if engine := figure.get_layout_engine():
-            # Laid out once here, since savefig would draw everything twice to do it.
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        stamp = {"Software": _SOFTWARE, "Title": path.stem, "Source": credit}
+    if engine := figure.get_layout_engine():
+        # Laid out once here, since savefig would draw everything twice to do it.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    stamp = {"Software": _SOFTWARE, "Title": path.stem, "Source": credit}
+    with atomic_path(path) as scratch:
         figure.savefig(scratch, bbox_inches=frame, metadata=stamp)
-    for warning in caught:
-        if str(warning.message).startswith("Glyph"):
-            _warn_of_missing_glyphs()
-        else:
-            warnings.warn(warning.message, stacklevel=2)
     return path
 
 

@@ -7,10 +7,8 @@ import xarray as xr
 from markupsafe import Markup
 from scipy import stats
 
-from eeggp.errors import name_some
-from eeggp.report import html
+from eeggp.report import html, map_words
 from eeggp.report.findings import BASELINE, GP_METHODS, LBM_METHODS, Findings
-from eeggp.report.panels import Layout
 
 _LEVEL = 0.05
 _SMALL_GROUP = 15
@@ -101,26 +99,9 @@ def _place(findings: Findings, cohort_map: xr.Dataset | None) -> list[Markup]:
                 "controlled error rate, run eeggp map on the same data into this folder.",
             )
         ]
-    used, differs = (cohort_map[name].to_numpy().astype(bool) for name in ("significant", "carries_effect"))
-    if not used.any():
-        lead = "No electrode stands out at any time once the whole map is corrected for chance."
-        return [html.paragraph(html.strong(lead), "That is no proof that the groups are alike.")]
-    counts = (
-        f"After correction over the whole map, the model uses {used.sum():,} of its {used.size:,} cells "
-        f"(one electrode at one time), and the groups themselves differ at {differs.sum():,} of those."
-    )
-    if not differs.any():
-        return [
-            html.paragraph(html.strong("The model uses some electrodes, but none shows a difference alone."), counts)
-        ]
-    layout, per_electrode = Layout.of(cohort_map), differs.sum(axis=1)
-    electrodes = layout.electrodes[np.argsort(-per_electrode, kind="stable")[: np.count_nonzero(per_electrode)]]
-    times = np.flatnonzero(differs.any(axis=0))
-    spans = [layout.span(run[0], run[-1]) for run in np.split(times, np.flatnonzero(np.diff(times) > 1) + 1)]
-    when = " and ".join(spans) if len(spans) <= 3 else f"times from {layout.span(times[0], times[-1])}"
-    return [
-        html.paragraph(html.strong(f"The map finds a difference at {name_some(electrodes, 6)}, at {when}."), counts)
-    ]
+    found = cohort_map["significant"].any()
+    lead = "The map shows which electrodes matter when." if found else "No electrode stands out at any time."
+    return [html.paragraph(html.strong(lead), map_words.headline(cohort_map), map_words.whereabouts(cohort_map))]
 
 
 def opening(findings: Findings, cohort_map: xr.Dataset | None) -> html.Section:
