@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--cohorts", type=int, default=200)
     count = parser.parse_args().cohorts
     print(f"Share of 95% intervals that hold the truth, over {count} simulated cohorts of 60 subjects:")
-    print(pd.concat([coverage(seed) for seed in trange(count)]).groupby(level=0).mean().round(3))
+    print(pd.concat([coverage(seed) for seed in trange(1000, 1000 + count)]).groupby(level=0).mean().round(3))
 
 
 if __name__ == "__main__":

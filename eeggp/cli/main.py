@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -97,6 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
+    tqdm.set_lock(threading.RLock())  # tqdm's own lock is a semaphore, which a killed run would leak
     handler = _NoticeHandler()
     logger.addHandler(handler)
     try:

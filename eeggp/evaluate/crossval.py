@@ -102,15 +102,13 @@ class _Run:
             estimator = make_classifier(
                 method, q=design.q[0], tau=design.tau, positions=self.positions, random_state=None, **compute
             )
+            set_known_params(estimator, n_jobs=1 if workers.is_cluster else workers.jobs)
             if folder:
                 device = _runs_on(estimator, workers)
                 store = PieceStore(folder, "cv", fingerprint(self._basis, name, method, device))
-        mode = _mode(estimator, workers)
-        if isinstance(method, str):
-            set_known_params(estimator, n_jobs=workers.jobs if mode == "serial" else 1)
         x = shaped_for(estimator, self.cohort["eeg"], self.flatten)
         job = Job(name, estimator, design.row_q(method), x, self.y, self.test_fold, design.seed)
-        pieces = workers.run(fit_fold, job.tasks(), shared=job, store=store, label=name, mode=mode)
+        pieces = workers.run(fit_fold, job.tasks(), shared=job, store=store, label=name, mode=_mode(estimator, workers))
         self.rows.append(method_rows(job, pieces, self.sizes))
         for note in method_notes(self.rows[-1], pieces):
             self.notes.append(note)
@@ -145,11 +143,12 @@ def _runs_on(estimator: Any, workers: Workers) -> str:
 
 
 def _mode(estimator: Any, workers: Workers) -> Mode:
-    """A new process costs seconds, so only slow methods with no threads of their own get the pool."""
-    if workers.is_cluster or not isinstance(estimator, TensorClassifier):
-        return "processes"
-    is_peer, has_threads = not hasattr(estimator, "device"), hasattr(estimator, "n_jobs")
-    return "serial" if is_peer or has_threads or _runs_on(estimator, workers) != "cpu" else "processes"
+    """How this estimator's folds best share the machine."""
+    has_threads = isinstance(estimator, TensorClassifier) and hasattr(estimator, "n_jobs")
+    if has_threads or _runs_on(estimator, workers) != "cpu":
+        return "serial"
+    is_sampler = hasattr(estimator, "n_sweeps")  # slow at any size, so no trial is needed
+    return "processes" if is_sampler else "auto"
 
 
 def cross_validate(

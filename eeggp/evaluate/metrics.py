@@ -82,6 +82,9 @@ def _interval(metric: str, mean: float, variance: float, positive: np.ndarray) -
     if metric == "accuracy":
         return _wilson_interval(mean, len(positive))
     if variance > 1e-12:
+        # Two subjects in different folds each train the other's model. With no effect that doubles a linear score's
+        # variance, and DeLong's formula, which takes the model as given, would call chance a finding too often.
+        variance *= 2 if metric == "auc" else 1
         return _wilson_interval(mean, mean * (1 - mean) / variance)
     if mean == 0.5:  # the same answer for everybody scores ½ on any subjects
         return mean, mean

@@ -25,8 +25,10 @@ from eeggp.evaluate.store import Arrays, PieceStore
 
 Work = Callable[[Any, Any], Arrays]
 Finished = Generator[tuple[str, Arrays], None, None]
-Mode = Literal["serial", "threads", "processes"]
+Mode = Literal["serial", "threads", "processes", "auto"]
 
+# What it costs to start a process that imports torch.
+_POOL_START_SECONDS = 4.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -54,8 +56,10 @@ def one_thread() -> Iterator[None]:
                 torch.set_num_threads(before)
 
 
-def _exit_with_parent(parent: int) -> None:
-    """Start a watch that ends this worker when the run is killed outright."""
+def _start_worker(parent: int) -> None:
+    """Leave the terminal to the main process, and end this worker if that process is killed outright."""
+    tqdm.set_lock(threading.RLock())  # tqdm's own lock is a semaphore, which a stopped worker would leak
+    sys.stderr = open(os.devnull, "w")  # noqa: SIM115
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -118,8 +122,9 @@ class Workers:
     ) -> dict[str, Arrays]:
         """Return each task's outcome by name, in the order of `tasks`, computing those that `store` lacks.
 
-        Without a cluster, `mode` says how to use the cores: "threads" suits work that releases the GIL, and "serial"
-        work that is quick or has threads of its own. The first piece to raise ends the call.
+        Without a cluster, `mode` says how to use the cores: "threads" suits work that releases the GIL, "serial"
+        work that has threads of its own, and "auto" starts processes only if one piece shows that they will pay.
+        The first piece to raise ends the call.
         """
         done = {name: piece for name in tasks if store and (piece := store.get(name)) is not None}
         if done:
@@ -147,8 +152,18 @@ class Workers:
             return self._cluster.compute(work, shared, tasks)
         if width <= 1 or mode == "serial":
             return ((name, work(shared, task)) for name, task in tasks.items())
+        if mode == "auto" and self._pool is None:
+            return self._after_a_trial(work, shared, tasks, width)
         in_parallel = self._in_threads if mode == "threads" else self._in_processes
         return in_parallel(work, shared, tasks, width)
+
+    def _after_a_trial(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
+        (name, task), *rest = tasks.items()
+        started = time.perf_counter()
+        piece = work(shared, task)
+        saving = (time.perf_counter() - started) * len(rest) * (1 - 1 / width)
+        yield name, piece
+        yield from self._compute(work, shared, dict(rest), "processes" if saving > _POOL_START_SECONDS else "serial")
 
     def _in_threads(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
         threads = ThreadPoolExecutor(width)
@@ -160,9 +175,7 @@ class Workers:
     def _in_processes(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
         if self._pool is None or self._pool_size < width:
             self._stop_pool()
-            self._pool = ProcessPoolExecutor(
-                width, initializer=_exit_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-            )
+            self._pool = ProcessPoolExecutor(width, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
             self._pool_size = width
         try:
             with _ctrl_c_held_back():

@@ -8,7 +8,7 @@ import xarray as xr
 from sklearn.ensemble import RandomForestClassifier
 
 from eeggp import InputError, cross_validate, simulate
-from eeggp.evaluate import cluster
+from eeggp.evaluate import cluster, parallel
 from eeggp.evaluate.parallel import Workers, run_pieces
 from eeggp.evaluate.store import PieceStore, locked_folder
 
@@ -45,6 +45,16 @@ def test_every_mode_gives_the_same_pieces_and_the_pool_outlives_errors():
     pool = {int(piece["process"]) for run in runs[1:] for piece in run.values()}
     assert os.getpid() not in pool
     assert len(pool) <= 2
+
+
+def test_quick_work_starts_no_pool_and_slow_work_does(monkeypatch):
+    def elsewhere():
+        pieces = run_pieces(make_work(), TASKS, shared=5, jobs=2, mode="auto")
+        return sum(piece["process"] != os.getpid() for piece in pieces.values())
+
+    assert elsewhere() == 0
+    monkeypatch.setattr(parallel, "_POOL_START_SECONDS", -1)
+    assert elsewhere() == len(TASKS) - 1
 
 
 def test_stored_pieces_are_not_computed_again(tmp_path):

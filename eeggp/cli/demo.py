@@ -1,0 +1,35 @@
+"""`eeggp demo`: the whole analysis on a simulated cohort whose effect is known."""
+
+import argparse
+from pathlib import Path
+
+from eeggp.cli.cv import compare_methods, leave_report
+from eeggp.cli.map import print_map
+from eeggp.cli.options import add_compute_arguments, add_overwrite_argument, compute_settings
+
+# Strong enough for a map corrected over all cells to show it, and small enough to finish in about a minute.
+_COHORT = {"n_subjects": 80, "n_electrodes": 32, "n_times": 32, "effect": "focal", "size": 1.2}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("eeggp-demo"),
+        metavar="DIR",
+        help="folder for the results (default: eeggp-demo)",
+    )
+    add_overwrite_argument(parser)
+    add_compute_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    import eeggp
+    from eeggp.evaluate.store import locked_folder
+
+    cohort = eeggp.simulate(**_COHORT, seed=args.seed)
+    with locked_folder(args.out) as folder:
+        results = compare_methods(cohort, args, repeats=1)
+        print("\nMap from all subjects:", flush=True)
+        print_map(eeggp.permutation_map(cohort, out=folder, overwrite=args.overwrite, **compute_settings(args)))
+        return leave_report(results, folder)
