@@ -19,6 +19,8 @@ _HOMES = {
     "load_model": "eeggp.models.model_file",
     "cross_validate": "eeggp.evaluate.crossval",
     "summarise": "eeggp.evaluate.metrics",
+    "paired_differences": "eeggp.evaluate.metrics",
+    "read_results": "eeggp.evaluate.results",
     "permutation_map": "eeggp.evaluate.maps",
     "write_report": "eeggp.report.page",
 }
