@@ -71,7 +71,7 @@ def _moving_mean(values: torch.Tensor, width: int) -> torch.Tensor:
     if width == 1:
         return values
     pooled = avg_pool1d(values.flatten(1).T[None], width, stride=1, padding=width // 2)
-    return pooled[0].T.reshape(values.shape)
+    return pooled[0].T.contiguous().view(values.shape)
 
 
 def features(x: torch.Tensor, contrast: torch.Tensor, widths: tuple[int, ...], kept: slice) -> torch.Tensor:
@@ -79,7 +79,8 @@ def features(x: torch.Tensor, contrast: torch.Tensor, widths: tuple[int, ...], k
 
     x reaches half a window past `kept` wherever the epoch does. tanh bounds the pull of an outlying subject.
     """
-    signals = torch.cat([x, contrast @ x], dim=1)
+    # One product per time point: a batched one would round differently for each batch size.
+    signals = torch.stack([torch.cat([now, contrast @ now]) for now in x])
     spreads = torch.tanh(_deviation(signals).abs() / 3)
     varies = x[kept].ne(0).any(-1, keepdim=True).repeat(1, len(TERMS), 1)
     by_width = []

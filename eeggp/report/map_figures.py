@@ -56,7 +56,7 @@ def draw_findings(result: xr.Dataset) -> Figure:
         panels.heat_map(panel, cells, layout, names=False, cmap=ListedColormap([UNMARKED, PEER]), vmin=0, vmax=1)
         panel.set_title(f"{name}: {cells.sum():,}")
     handles = [*_kind_patches(), Patch(facecolor=PEER, label="Marked by that test")]
-    figure.legend(handles=handles + _outline_truth(result, axes, layout), loc="outside lower center", ncols=4)
+    figure.legend(handles=handles + _outline_truth(result, axes, layout), loc="outside upper center", ncols=4)
     return figure
 
 
@@ -121,7 +121,7 @@ def draw_scalps(result: xr.Dataset) -> Figure:
         Line2D([], [], marker="o", markerfacecolor="w", label=_CARRIES_LABEL, **dot),
         Line2D([], [], marker="s", markerfacecolor=ONLY_USED, label=_ONLY_USED_LABEL, **dot),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, handletextpad=0.1, columnspacing=1)
+    figure.legend(handles=handles, loc="outside upper center", ncols=2, handletextpad=0.1, columnspacing=1)
     return figure
 
 
@@ -168,7 +168,7 @@ def draw_waveforms(result: xr.Dataset) -> Figure:
     handles = [Line2D([], [], color=colour, label=f"{name} (n = {size})") for name, size, colour in groups]
     marks = [*handles, *_kind_patches()]
     labels = [str(mark.get_label()) for mark in marks]
-    figure.legend(marks, labels, loc="outside lower center", ncols=2)
+    figure.legend(marks, labels, loc="outside upper center", ncols=2)
     return figure
 
 
