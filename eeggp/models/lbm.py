@@ -61,7 +61,7 @@ class LocalBayesClassifier(TensorClassifier):
         positions: Any = None,
         n_sweeps: int | None = None,
         device: str = "auto",
-        random_state: Any = 0,
+        random_state: Any = None,
     ) -> None:
         self.prior = prior
         self.literal = literal

@@ -23,7 +23,7 @@ def planted(n_subjects=40, n_times=40, seed=0):
 
 
 def quick(prior="independent", **settings):
-    return LocalBayesClassifier(prior, **{"n_sweeps": 200} | settings)
+    return LocalBayesClassifier(prior, **{"n_sweeps": 200, "random_state": 0} | settings)
 
 
 @pytest.fixture(scope="module", params=[(prior, literal) for prior in PRIORS for literal in (False, True)], ids=str)
@@ -85,7 +85,7 @@ def test_units_do_not_matter_but_the_seed_does(prior):
 @pytest.mark.parametrize("prior", PRIORS)
 def test_rhat_flags_short_chains_and_clears_the_published_length(prior):
     X, y = planted(n_times=12)
-    short, full = quick(prior, n_sweeps=20).fit(X, y), LocalBayesClassifier(prior).fit(X, y)
+    short, full = quick(prior, n_sweeps=20).fit(X, y), quick(prior, n_sweeps=None).fit(X, y)
     assert full.rhat_ < 1.1 < 1.2 < short.rhat_
     assert full.n_unconverged_ < short.n_unconverged_ <= short.n_fits_ == 12
 

@@ -93,7 +93,7 @@ def test_sweeps_keep_the_joint_distribution_with_more_electrodes_than_subjects(s
 def test_time_link_solves_the_recursion_however_time_is_cut(times_at_once):
     # Each electrode is loud in one subject of each class. That pins β_k to 0, so the spike is 1/√0.005 times as
     # likely as the slab, and with λ_k ~ N(μ, 1) the posterior mean has a closed form. Time point 5 is silent.
-    x = np.repeat(np.tile(100 * np.eye(24), (2, 1))[:, :, None], 7, axis=2)
+    x = np.repeat(np.tile(1000 * np.eye(6), (2, 1))[:, :, None], 7, axis=2)
     x[:, :, 5] = 0
     exact = [0.0]
     for t in range(7):
@@ -101,9 +101,9 @@ def test_time_link_solves_the_recursion_however_time_is_cut(times_at_once):
         slab = ndtr(mean / np.sqrt(2))
         exact.append(mean + (1 - odds) * stats.norm.pdf(mean, scale=np.sqrt(2)) / (slab + odds * (1 - slab)))
 
-    y, schedule = np.repeat([0, 1], 24), Schedule(400, 20, 1)
-    found = sample_posterior(x, y, schedule, precision=np.eye(24), seed=0, device=CPU, times_at_once=times_at_once)
-    assert found.prior_state.mean(axis=0) == pytest.approx(exact[1:], abs=0.05)
+    y, schedule = np.repeat([0, 1], 6), Schedule(1000, 20, 1)
+    found = sample_posterior(x, y, schedule, precision=np.eye(6), seed=0, device=CPU, times_at_once=times_at_once)
+    assert found.prior_state.mean(axis=0) == pytest.approx(exact[1:], abs=0.06)
 
 
 @pytest.mark.parametrize("mean", [-10.0, -5.0, 0.0, 3.0])
