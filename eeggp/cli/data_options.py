@@ -53,11 +53,17 @@ def load_from_arguments(args: argparse.Namespace, *, need_labels: bool = True, *
     """
     from eeggp.data.cohort import binary_labels
     from eeggp.data.loading import load
+    from eeggp.data.reading import NoConditionsError
 
     keywords = defaults | load_keywords(args)
     if not need_labels and not keywords.keys() & {"labels", "label_column", "groups"}:
         keywords["labels"] = False
-    cohort = load(args.data, **keywords)
+    try:
+        cohort = load(args.data, **keywords)
+    except NoConditionsError:
+        if args.condition is not None:
+            raise
+        cohort = load(args.data, **keywords | {"condition": None})
     if need_labels:
         binary_labels(cohort)
     return cohort

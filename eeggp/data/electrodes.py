@@ -14,8 +14,8 @@ from eeggp.errors import InputError, name_some
 
 NOT_EEG_NOTE = "Left out channels that are not EEG"
 MIN_TO_INTERPOLATE = 8
-_NOT_EEG = re.compile(
-    r"(eeg[ _-])?([hvlr]{0,2}[ _-]?eog|ecg|ekg|emg|exg\d|gsr|eda\b|resp|temp\d*$|pleth|spo2|photic|pulse"
+NOT_EEG = re.compile(
+    r"(eeg[ _-])?([hvlr]{0,2}[ _-]?eog|ecg|ekg|emg|exg\d|gsr|eda\b|resp|temp\d*$|pleth|s[ap]o2|photic|pulse"
     r"|status|trig|sti[ _]?\d|stim|marker|event).*",
     re.I,
 )
@@ -108,8 +108,8 @@ def _choose(spelling: dict[str, str], recordings: list[Recording], reading: Read
 
     keys = list(spelling)
     if word != "all" and not (reading.stored is not None and "eeggp_format" in reading.stored.attrs):
-        reading.tally(NOT_EEG_NOTE, [spelling[key] for key in keys if _NOT_EEG.fullmatch(key)])
-        keys = [key for key in keys if not _NOT_EEG.fullmatch(key)]
+        reading.tally(NOT_EEG_NOTE, [spelling[key] for key in keys if NOT_EEG.fullmatch(key)])
+        keys = [key for key in keys if not NOT_EEG.fullmatch(key)]
         if reading.study == uci_study.NAME:
             heading = "Left out UCI channels that are not among the paper's 57 (--electrodes all keeps them)"
             reading.tally(heading, [spelling[key] for key in keys if key in uci_study.UNUSED_KEYS])

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -75,6 +76,12 @@ def _from_file(recordings: list[Recording], path: Path, reading: Reading) -> lis
     return label_in_order(recordings, find_labels(variables, reading.options.label_column, str(path)), str(path))
 
 
+def label_text(cell: str) -> str:
+    """A table's cell as a label: empty if missing, with single spaces, and 1.0 as 1."""
+    text = unicodedata.normalize("NFC", " ".join(cell.split()))
+    return "" if text.casefold() in MISSING else re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+
+
 def read_sheet(path: Path, reading: Reading) -> pd.DataFrame:
     asked = [name for name in (reading.options.id_column, reading.options.label_column) if name]
     return read_table(path, expect=(*asked, *ID_NAMES, *LABEL_NAMES))
@@ -92,8 +99,8 @@ def _labels_by_id(table: pd.DataFrame, reading: Reading, *, is_optional: bool = 
     others = table.drop(columns=label or [])
     ids = find_column(others, [options.id_column] if options.id_column else ID_NAMES)
     ids = ids or next((name for name in others if others[name][others[name] != ""].is_unique), None)
-    if ids is None:
-        raise InputError(f"{path}: no column of subject ids; name it with --id-column ({listing})")
+    if ids is None or not table[ids].any():
+        raise InputError(f"{path}: no column holds subject ids; name it with --id-column ({listing})")
     if label is None:
         likely = [name for name in named if name != ids and header_key(name) in LABEL_NAMES]
         candidates = likely or ([] if is_optional else [name for name in named if name != ids])
@@ -108,7 +115,7 @@ def _labels_by_id(table: pd.DataFrame, reading: Reading, *, is_optional: bool = 
 
     by_id: dict[str, Any] = {}
     for line, subject, text in zip(table.index, table[ids], table[label], strict=True):
-        text = "" if text.casefold() in MISSING else re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(text.split()))
+        text = label_text(text)
         if not subject:
             reading.tally(f"Ignored lines of {path.name} that have no id", [line])
         elif text and by_id.get(subject, "").casefold() not in ("", text.casefold()):
@@ -150,7 +157,7 @@ def _match(recordings: list[Recording], by_id: dict[str, Any], sheet: str, readi
 
 
 def _unify_spelling(recordings: list[Recording]) -> list[Recording]:
-    """ "Patient" and "patient" are one class, spelt the commoner way."""
+    """Labels that differ only in case are one class, spelt the commoner way."""
     uses = Counter(as_text(recording.label) for recording in recordings)
     usual = {text.casefold(): text for text in sorted(uses, key=lambda text: (uses[text], text))}
     return [

@@ -15,7 +15,7 @@ from eeggp.data.align import assemble
 from eeggp.data.cohort import as_text, cohort_notes, numbered
 from eeggp.data.labels import attach_labels, is_in_order, label_in_order
 from eeggp.data.readers import arrays, netcdf
-from eeggp.data.reading import Options, Reading, Recording, as_list, check_size, choose_conditions
+from eeggp.data.reading import NoConditionsError, Options, Reading, Recording, as_list, check_size, choose_conditions
 from eeggp.data.sources import read_files, read_path
 from eeggp.errors import InputError, name_some, notice
 
@@ -105,7 +105,7 @@ def read_cohort(source: Any, options: Options, subjects: Any = None) -> tuple[xr
     cohort = assemble(recordings, reading, name)
     if options.condition is not None and not reading.conditions:
         if reading.study != uci_study.NAME or str(options.condition).upper() != uci_study.DEFAULT_CONDITION:
-            raise InputError(f"{name or 'the data'}: holds no conditions to choose from; leave out --condition")
+            raise NoConditionsError(f"{name or 'the data'}: holds no conditions to choose from; leave out --condition")
         reading.note("The data are averages already, so --condition chose nothing")
     earlier = cohort_notes(cohort)
     added = [note for note in reading.notes() if note not in earlier]

@@ -97,8 +97,8 @@ def _read_montage(montage: Any) -> dict[str, np.ndarray]:
         return _builtin(builtin[wanted])
     points = {electrode_key(name): point for name, point in points.items() if np.isfinite(point).all() and point.any()}
     radius = np.median([np.linalg.norm(point) for point in points.values()]) if points else _HEAD_RADIUS
-    # Files come in metres, millimetres or on a unit sphere.
-    scale = 1.0 if 0.05 < radius < 0.15 else _HEAD_RADIUS / radius
+    # Files come in m, cm or mm, or on a unit sphere.
+    scale = next((unit for unit in (1.0, 1e-2, 1e-3) if 0.05 < radius * unit < 0.15), _HEAD_RADIUS / radius)
     return {key: point * scale for key, point in points.items()}
 
 

@@ -18,6 +18,10 @@ MICROVOLTS_PER = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "nanovolt": "nv", "μv": "uv", "muv": "uv"}
 
 
+class NoConditionsError(InputError):
+    """A condition was asked of data that are averages of one unnamed condition."""
+
+
 @dataclass(frozen=True)
 class Options:
     """The keywords of `eeggp.load`, which documents them."""
@@ -114,7 +118,7 @@ def microvolts_per(unit: object) -> float | None:
 
 
 def as_list(names: Any) -> list[str]:
-    """ "a, b" or a sequence, as a list of stripped names."""
+    """Comma-separated text or a sequence, as a list of stripped names."""
     items = names.split(",") if isinstance(names, str) else np.atleast_1d(names)
     return [text for item in items if (text := str(item).strip())]
 

@@ -1,7 +1,8 @@
 """Who a file belongs to, and which row of a label sheet is theirs."""
 
 import re
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -22,11 +23,11 @@ def bare_name(file_name: str) -> str:
 
 
 def id_in_name(file_name: str) -> str:
-    """ "sub-01_task-a-ave.fif" gives "sub-01", and "P07_run2.edf" gives "P07"."""
+    """The subject in a file's name: "sub-01_task-a-ave.fif" gives "sub-01", and "P07_run2.edf" gives "P07"."""
     name = bare_name(file_name)
     match = _BIDS_SUBJECT.search(name)
     # "sub-hc-01" is not BIDS; cut to "sub-hc" it would join different people.
-    if match and (any(map(str.isdigit, match[0])) or re.match(r"$|_[a-z]+-", name[match.end() :])):
+    if match and (_has_digit(match[0]) or re.match(r"$|_[a-z]+-", name[match.end() :])):
         return match[0] if not re.match(r"[-_.]\d", name[match.end() :]) else _SITTING_IN_NAME.sub("", name)
     return _SITTING_IN_NAME.sub("", name).strip("-_. ")
 
@@ -38,14 +39,17 @@ def ids_of_files(paths: Collection[Path], root: Path) -> dict[Path, str]:
         path: tuple(part for part in path.relative_to(root).parts[:-1] if not _NOT_A_PERSON.fullmatch(part))
         for path in paths
     }
+    pairs = {(names[path], homes[path]) for path in paths}
+    homes_of_name, names_in_home = Counter(name for name, _ in pairs), Counter(home for _, home in pairs)
     ids: dict[Path, str] = {}
     for path, name in names.items():
-        folder_id = next((part for part in homes[path] if _BIDS_SUBJECT.fullmatch(part)), None)
-        is_shared = any(names[other] == name and homes[other] != homes[path] for other in paths)
+        home = homes[path]
+        folder_id = next((part for part in home if _BIDS_SUBJECT.fullmatch(part)), None)
+        is_persons_folder = home and (names_in_home[home] == 1 or (_has_digit(home[-1]) and not _has_digit(name)))
         if folder_id and not _BIDS_SUBJECT.match(name):
             ids[path] = folder_id
-        elif homes[path] and (not name or (is_shared and not any(map(str.isdigit, name)))):
-            ids[path] = homes[path][-1]
+        elif is_persons_folder and (not name or homes_of_name[name] > 1) and not _BIDS_SUBJECT.match(name):
+            ids[path] = home[-1]
         else:
             ids[path] = name or bare_name(path.name)
     first: dict[str, Path] = {}
@@ -96,19 +100,19 @@ class IdMatcher:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"^sub[-_]", "", name.strip().casefold())
+    return re.sub(r"^sub[-_]", "", unicodedata.normalize("NFC", name).strip().casefold())
 
 
 def _parts(name: str) -> list[str]:
-    """The name, then its ever shorter starts, then later stretches of words that hold a letter and a digit."""
+    """The name, then its ever shorter starts, then later stretches of words that hold its first number."""
     words = [match.span() for match in re.finditer(r"[^\W_]+", name)]
     parts = [name]
     for first, (start, _) in enumerate(words):
         for _, end in reversed(words[first:]):
-            part, rest = name[start:end], name[end:]
-            # "S1_2" may be another person than "S1".
-            is_whole = not re.match(r"[\W_]+\d{1,3}(?!\d)", rest)
-            is_id_like = not first or (re.search(r"\d", part) and not re.search(r"\d", name[:start]))
-            if is_whole and is_id_like:
-                parts.append(part)
+            if not first or (_has_digit(name[start:end]) and not _has_digit(name[:start])):
+                parts.append(name[start:end])
     return parts
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))

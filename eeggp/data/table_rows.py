@@ -30,6 +30,14 @@ _MARKS = (
 _DAMAGE = (OSError, EOFError, zlib.error)
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    fault = cast(UnicodeDecodeError, error)
+    return fault.object[fault.start : fault.end].decode("cp1252", errors="replace"), fault.end
+
+
+codecs.register_error("eeggp-cp1252", _as_cp1252)
+
+
 def _open(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
 
@@ -83,7 +91,9 @@ def _unmarked_utf16(block: bytes, path: Path) -> str:
 
 def text_lines(path: Path, encoding: str) -> Iterator[str]:
     try:
-        with io.TextIOWrapper(_open(path), encoding=encoding, newline="") as file:
+        # Only the bytes that are not UTF-8 are read as Windows-1252, since joined files hold both.
+        codec, errors = ("utf-8", "eeggp-cp1252") if encoding == "cp1252" else (encoding, "strict")
+        with io.TextIOWrapper(_open(path), encoding=codec, errors=errors, newline="") as file:
             size = 0
             while line := file.readline(MAX_LINE_CHARACTERS):
                 size += len(line)

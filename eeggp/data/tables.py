@@ -39,9 +39,18 @@ class Table:
         """Frames of stripped text, of up to `size` rows, indexed by line number."""
         places = {name: self.columns.index(name) for name in columns or self.columns}
         rows = self._full_rows()
-        while block := list(islice(rows, size)):
-            texts = {name: [cells[place].strip(_BLANKS) for _, cells in block] for name, place in places.items()}
-            frame = pd.DataFrame(texts, index=[line for line, _ in block], dtype=object)
+        while True:
+            # One flat list: keeping a list for each row makes the garbage collector the main cost.
+            lines: list[int] = []
+            flat: list[str] = []
+            for line, cells in islice(rows, size):
+                lines.append(line)
+                flat += cells
+            if not lines:
+                return
+            width = len(self.columns)
+            texts = {name: [cell.strip(_BLANKS) for cell in flat[place::width]] for name, place in places.items()}
+            frame = pd.DataFrame(texts, index=np.array(lines), dtype=object)
             frame.attrs = {"path": str(self.path), "separator": self.separator}
             yield frame
 

@@ -27,7 +27,7 @@ def label_of(subject: str) -> str:
 
 @cache
 def parse_condition(text: str) -> tuple[str, bool]:
-    """ "S2 match err ," gives ("S2/match", True): the condition, and whether the trial is marked as an error."""
+    """The condition, and whether the trial is marked as an error: "S2 match err ," gives ("S2/match", True)."""
     words = text.replace(",", " ").lower().split()
     return "/".join(word for word in words if word != "err").capitalize(), "err" in words
 

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from eeggp.data.archives import natural_order
 from eeggp.data.readers import eeglab
-from eeggp.data.readers.continuous import LOST_MARKERS
+from eeggp.data.readers.continuous import check_whole
 from eeggp.data.readers.mne_objects import average, opening
 from eeggp.data.reading import Reading, Recording, blaming
 from eeggp.errors import InputError, name_some, require
@@ -43,8 +43,10 @@ def read(root: Path, reading: Reading) -> Iterator[Recording]:
         if path.suffix.lower() == ".set" and eeglab.is_epoched(path):
             found = eeglab.read(path, reading)
         else:
-            with opening(path, "BIDS recording", also_truncated=LOST_MARKERS if path.suffix == ".vhdr" else ""):
-                found = list(average(mne_bids.read_raw_bids(entries[path]), str(path), reading))
+            with opening(path, "BIDS recording"):
+                raw = mne_bids.read_raw_bids(entries[path])
+                check_whole(path, raw)
+                found = list(average(raw, str(path), reading))
         if not found:
             reading.tally("Left out files without a usable trial", [path.name])
         yield from (replace(recording, subject=f"sub-{entries[path].subject}") for recording in found)

@@ -11,12 +11,12 @@ import pandas as pd
 
 from eeggp.data import uci_study
 from eeggp.data.archives import natural_order
-from eeggp.data.cohort import as_text
-from eeggp.data.labels import ID_NAMES, LABEL_NAMES
+from eeggp.data.electrodes import NOT_EEG_NOTE
+from eeggp.data.labels import ID_NAMES, LABEL_NAMES, label_text
 from eeggp.data.readers.uci import Counts
 from eeggp.data.reading import Reading, Recording, check_size, choose_conditions
 from eeggp.data.signals import in_seconds
-from eeggp.data.tables import MISSING, Table, find_column, header_key, open_table, to_numbers
+from eeggp.data.tables import Table, find_column, header_key, open_table, to_numbers
 from eeggp.errors import InputError, name_some
 
 _CHUNK_ROWS = 50_000
@@ -32,7 +32,8 @@ _COLUMNS = {
     "subject": ID_NAMES,
     "trial": ("trial number", "trial", "epoch"),
     "condition": ("matching condition", "condition", "event", "trial type"),
-    "label": LABEL_NAMES,
+    "label": (*LABEL_NAMES, "subject identifier"),
+    "type": ("ch type", "channel type"),
 }
 _EXPECTED = [name for names in _COLUMNS.values() for name in names]
 
@@ -131,6 +132,8 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, str]:
             if (name := find_column(table, [asked])) is None:
                 raise InputError(f"{table.path}: no column {asked!r}; it has {name_some(table.columns, 20)}")
             columns[role] = name
+    if columns.get("condition") == columns.get("label"):
+        columns.pop("condition", None)
     if "time" not in columns and "sample" in columns:
         columns["time"] = columns["sample"]
     if lacking := [role for role in ("electrode", "time", "value") if role not in columns]:
@@ -152,6 +155,11 @@ def _read_file(path: Path, reading: Reading, uci: _UciTrials) -> Iterator[Record
         for role in ("subject", "electrode"):
             if role in columns and (blank := chunk[columns[role]] == "").any():
                 raise InputError(f"{path}, line {blank.idxmax()}: no {role} is given; the row may be truncated")
+        if "type" in columns:
+            is_eeg = chunk[columns["type"]].str.casefold() == "eeg"
+            reading.tally(NOT_EEG_NOTE, chunk[columns["electrode"]][~is_eeg].unique())
+            if (chunk := chunk[is_eeg]).empty:
+                continue
         keys = [chunk[columns[role]] if role in columns else "" for role in ("subject", "trial", "condition", "label")]
         groups = pd.DataFrame(dict(enumerate(keys)), index=chunk.index).groupby([0, 1, 2, 3], sort=False).indices
         first = next(iter(groups))[0]
@@ -174,7 +182,7 @@ def _read_file(path: Path, reading: Reading, uci: _UciTrials) -> Iterator[Record
             total = sums.setdefault(subject.casefold(), _Sum(subject))
             total.add(names[rows], times[rows], values[rows], path)
             total.trial_rows[trial, condition.casefold()] += len(rows)
-            if label.casefold() not in MISSING:
+            if label := label_text(label):
                 total.labels.setdefault(label.casefold(), label)
     if not subjects:
         raise InputError(f"{path}: has a header but no rows")
@@ -213,20 +221,15 @@ def _finish(total: _Sum, columns: dict[str, str], path: Path, reading: Reading) 
 
     order = np.argsort(stamps)
     names, times = total.names, stamps[order]
-    label = (
-        re.sub(r"^(-?\d+)[.,]0+$", r"\1", as_text(next(iter(total.labels.values()), "")))
-        if "label" in columns
-        else None
-    )
+    label = next(iter(total.labels.values()), "") if "label" in columns else None
     unit = {header_key(name): unit for name, unit in _VALUE_UNITS.items()}[header_key(columns["value"])] or None
     seconds: np.ndarray | None
     is_uci = bool(uci_study.SUBJECT.fullmatch(total.subject))
     if is_uci:
         spelling = {name.casefold(): name for name in uci_study.CHANNELS}
-        names, label = (
-            [spelling.get(name.casefold(), name) for name in names],
-            label or uci_study.label_of(total.subject),
-        )
+        names = [spelling.get(name.casefold(), name) for name in names]
+        if label is None or header_key(columns["label"]) == "subjectidentifier":
+            label = uci_study.label_of(total.subject)
     if is_uci and "sample" in columns:
         seconds = times / uci_study.SFREQ
         if header_key(columns["electrode"]) == "sensorposition" and len(names) != len(uci_study.CHANNELS):

@@ -18,22 +18,33 @@ from eeggp.errors import InputError, name_some
 MAX_FILE_BYTES = 16 * 2**30
 # A continuous file up to this long, with nothing to cut it by, is taken as an average.
 MAX_AVERAGE_SECONDS = 10.0
-# MNE only warns of these, and goes on with the data that is there.
-_TRUNCATED = re.compile(r"Invalid tag|does not match the file size|tag directory missing")
 _NOT_AN_EVENT = re.compile(r"bad|edge|boundary$|new segment", re.I)
 
 
 @contextmanager
-def opening(path: Path, kind: str, *, also_truncated: str = "") -> Iterator[None]:
+def opening(path: Path, kind: str) -> Iterator[None]:
     """Keep MNE quiet while it reads a file, and make its errors and its warnings of lost data name the file."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path}: too large; the limit for one recording is {MAX_FILE_BYTES >> 30} GiB")
     with blaming(path, kind), warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
-        yield
-        for message in (str(warning.message) for warning in caught):
-            if _TRUNCATED.search(message) or (also_truncated and also_truncated in message):
-                raise ValueError(message)
+        try:
+            yield
+        finally:  # Lost data explains whatever else went wrong.
+            for message in (str(warning.message) for warning in caught):
+                if _means_truncated(message, path):
+                    raise ValueError(message)
+
+
+def _means_truncated(warning: str, path: Path) -> bool:
+    """MNE only warns of these, and goes on with the data that is there."""
+    if "does not match the file size" in warning:
+        with path.open("rb") as file:
+            # An EDF or BDF header may leave the number of records open, as -1.
+            return file.read(244)[236:].strip() != b"-1"
+    # BrainVision's header need not give a length, so markers past the end are the sign.
+    lost_markers = path.suffix.lower() == ".vhdr" and "that were outside data range" in warning
+    return lost_markers or "Invalid tag" in warning or "tag directory missing" in warning
 
 
 def stored_ids(items: Sequence[Any]) -> list[str] | None:

@@ -1,0 +1,195 @@
+"""One cohort, written by each format's usual writer, reads back the same."""
+
+import shutil
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+import scipy.io
+import xarray as xr
+
+from eeggp import InputError, load, save_cohort
+from eeggp.data.cohort import cohort_digest
+
+CUT = {"condition": "target", "tmin": -0.05, "tmax": 0.24}
+WRITERS = {
+    "-ave.fif": lambda study, row, path: mne.write_evokeds(path, [study.evoked(0, "standard"), study.evoked(row)]),
+    "-epo.fif": lambda study, row, path: study.epochs(row).save(path),
+    "_raw.fif": lambda study, row, path: study.raw(row).save(path),
+    "_epochs.set": lambda study, row, path: study.epochs(row).export(path),
+    ".set": lambda study, row, path: study.raw(row).export(path),
+    ".edf": lambda study, row, path: study.raw(row).export(path),
+    ".bdf": lambda study, row, path: study.raw(row).export(path),
+    ".vhdr": lambda study, row, path: study.raw(row).export(path),
+}
+
+
+def write_folder(study, folder, ending):
+    for row, subject in enumerate(study.subjects):
+        WRITERS[ending](study, row, folder / f"{subject}{ending}")
+    return study.sheet(folder / "groups.csv")
+
+
+@pytest.mark.parametrize("ending", WRITERS)
+def test_a_file_for_each_subject(study, tmp_path, ending):
+    sheet = write_folder(study, tmp_path, ending)
+    study.assert_read(load(tmp_path, labels=sheet, **CUT), atol=2e-3 if ending == ".edf" else 1e-4)
+
+
+@pytest.mark.parametrize("ending", WRITERS)
+@pytest.mark.parametrize("share", [0.02, 0.6, 0.9])
+def test_a_truncated_file_is_named(study, tmp_path, ending, share):
+    path = tmp_path / f"sub-01{ending}"
+    WRITERS[ending](study, 0, path)
+    cut = path.with_suffix(".eeg") if ending == ".vhdr" else path
+    cut.write_bytes(cut.read_bytes()[: int(share * cut.stat().st_size) | 1])
+    with pytest.raises(InputError, match=r"sub-01.*truncated"):
+        load(path, **CUT)
+
+
+def test_a_zip_of_recordings(study, tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    sheet = write_folder(study, folder, "-epo.fif")
+    archive = shutil.make_archive(tmp_path / "packed", "zip", tmp_path, "study")
+    study.assert_read(load(archive, labels=sheet, condition="target"))
+
+
+def test_bids(study, tmp_path):
+    mne_bids = pytest.importorskip("mne_bids")
+    for row, subject in enumerate(study.subjects):
+        for task, source in (("oddball", row), ("rest", 0)):
+            path = mne_bids.BIDSPath(subject=subject[4:], task=task, datatype="eeg", root=tmp_path)
+            codes = {"target": 1, "standard": 2}
+            mne_bids.write_raw_bids(study.raw(source), path, event_id=codes, allow_preload=True, format="BrainVision")
+    rows = [f"{subject}\tn/a\t{label}" for subject, label in zip(study.subjects, study.labels, strict=True)]
+    (tmp_path / "participants.tsv").write_text("\n".join(["participant_id\tage\tgroup", *rows]))
+    study.assert_read(load(tmp_path, task="oddball", **CUT), atol=1e-4)
+    with pytest.raises(InputError, match="--task: oddball, rest"):
+        load(tmp_path, **CUT)
+
+
+def test_a_trigger_channel_gives_the_events(study):
+    raw = study.raw(0).set_annotations(None)
+    trigger = np.zeros((1, 400))
+    trigger[0, [100, 200, 300]] = [7, 8, 7]
+    raw.add_channels([mne.io.RawArray(trigger, study.info(["STI 014"], "stim"))], force_update_info=True)
+    np.testing.assert_allclose(load([raw], **CUT | {"condition": "7"}).eeg[0], study.x[0], atol=1e-5)
+    with pytest.raises(InputError, match=r"--condition, --tmin and --tmax.*7, 8"):
+        load([raw])
+
+
+def test_trials_in_bad_spans_are_left_out_and_counted(study, caplog):
+    raw = study.raw(0)
+    raw.annotations.append(2.9, 0.5, "BAD_blink")
+    np.testing.assert_allclose(load([raw], **CUT).eeg[0], study.x[0] + 2, atol=1e-5)
+    assert "marked bad or past a file's ends: 1 in" in caplog.text
+
+
+def test_a_baseline_outside_the_window(study):
+    cohort = load([study.raw(0)], condition="target", tmin=0, tmax=0.24, baseline=(-0.05, -0.01))
+    np.testing.assert_allclose(cohort.eeg[0], study.x[0][:, 5:] - study.x[0][:, :5].mean(1, keepdims=True), atol=1e-5)
+
+
+def test_mne_objects_are_read_and_left_unchanged(study):
+    epochs = [study.epochs(row) for row in range(4)]
+    study.assert_read(load(epochs, study.labels, subjects=study.subjects, condition="target"))
+    assert len(epochs[0]) == 3
+    evokeds = {subject: study.evoked(row) for row, subject in enumerate(study.subjects)}
+    study.assert_read(load(evokeds, labels=dict(zip(study.subjects[::-1], study.labels[::-1], strict=True))))
+    np.testing.assert_array_equal(evokeds["sub-01"].data, study.x[0] * 1e-6)
+
+
+def test_conditions_are_never_mixed_or_missed_silently(study, caplog):
+    both = [[study.evoked(0, "left/target", nave=1), study.evoked(1, "right/target", nave=3)]]
+    with pytest.raises(InputError, match=r"left/target, right/target.*--condition"):
+        load(both)
+    np.testing.assert_allclose(load(both, condition="Target").eeg[0], (study.x[0] + 3 * study.x[1]) / 4, atol=1e-5)
+    with pytest.raises(InputError, match="no condition novel; --condition takes left/target"):
+        load(both, condition="left,novel")
+    load([study.epochs(0)])
+    assert "Pooled trials of several conditions (--condition chooses): standard, target" in caplog.text
+
+
+@pytest.mark.parametrize("version", ["5", "7.3"])
+def test_matlab_axes_follow_from_the_lengths(study, tmp_path, version):
+    def cell(names):
+        return np.array(names, dtype=object)
+
+    variables = {
+        "data": study.x.transpose(1, 2, 0),
+        "group": cell(study.labels),
+        "channels": cell(study.names),
+        "times": study.times * 1000,
+        "subjects": cell(study.subjects),
+    }
+    for stored in (variables, {"study": variables}):
+        (path := tmp_path / "erp.mat").unlink(missing_ok=True)
+        if version == "5":
+            scipy.io.savemat(path, stored)
+        else:
+            pytest.importorskip("hdf5storage").savemat(str(path), stored, store_python_metadata=False)
+        study.assert_read(load(path))
+
+
+def test_ambiguous_axes_are_asked_for(study, tmp_path):
+    scipy.io.savemat(path := tmp_path / "erp.mat", {"X": study.x.T, "y": [1, 0, 0, 1]})
+    with pytest.raises(InputError, match=r"erp\.mat.*30 × 12 × 4.*--axes"):
+        load(path)
+    cohort = load(path, axes="time,channel,subject", sfreq=100)
+    np.testing.assert_allclose(cohort.eeg, study.x, atol=1e-5)
+    assert cohort.time[-1] == 0.29
+
+
+def test_a_matlab_file_of_trials_for_each_subject(study, tmp_path):
+    for row, subject in enumerate(study.subjects):
+        trials = np.stack([study.x[row] - 1, study.x[row] + 1], axis=-1)
+        scipy.io.savemat(tmp_path / f"{subject}.mat", {"data": trials, "times": study.times, "channels": study.names})
+    study.assert_read(load(tmp_path, labels=study.sheet(tmp_path / "groups.csv"), axes="electrode,time,trial"))
+
+
+def test_r_arrays_with_labels_in_a_second_file(study, tmp_path):
+    rdata = pytest.importorskip("rdata")
+    rdata.write_rda(tmp_path / "X.RData", {"X": study.x.T.copy()})
+    rdata.write_rda(tmp_path / "y.RData", {"y": np.array([[1.0, 0, 0, 1]])})
+    cohort = load(tmp_path / "X.RData", labels=tmp_path / "y.RData", axes="time,electrode,subject")
+    np.testing.assert_allclose(cohort.eeg, study.x, atol=1e-5)
+    assert cohort.label.values.tolist() == [1, 0, 0, 1]
+    names = {"y": study.labels, "channels": study.names, "subjects": study.subjects, "times": study.times}
+    rdata.write_rda(tmp_path / "all.rda", {"X": study.x.T.copy()} | {k: np.array(v) for k, v in names.items()})
+    study.assert_read(load(tmp_path / "all.rda"))
+
+
+def test_cohort_file_keeps_everything(study, tmp_path):
+    cohort = load(study.npz(tmp_path / "a.npz"), positive="control", montage="biosemi64", electrodes="Cz,Fz")
+    save_cohort(cohort, tmp_path / "cohort.nc")
+    again = load(tmp_path / "cohort.nc")
+    xr.testing.assert_identical(again.assign_attrs(source=""), cohort.assign_attrs(source=""))
+    assert cohort_digest(again) == cohort_digest(cohort) != cohort_digest(load(tmp_path / "a.npz"))
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_plain_netcdf_and_xarray(study, tmp_path, engine):
+    dataset = xr.Dataset(
+        {
+            "eeg": (("time", "electrode", "subject"), study.x.T * 1e-3, {"units": "mV"}),
+            "label": ("subject", study.labels),
+        },
+        {"subject": study.subjects, "electrode": study.names, "time": study.times},
+    )
+    dataset.to_netcdf(tmp_path / "mine.nc", engine=engine)
+    study.assert_read(load(tmp_path / "mine.nc"))
+    study.assert_read(load(dataset))
+    study.assert_read(load(dataset.eeg, study.labels))
+
+
+def test_version_1_cohort_file_still_opens():
+    cohort = load(Path(__file__).parents[1] / "formats" / "cohort-v1.nc")
+    np.testing.assert_array_equal(cohort.eeg, np.arange(24).reshape(4, 2, 3))
+    assert cohort.subject.values.tolist() == ["01", "02", "03", "04"]
+    assert cohort.electrode.values.tolist() == ["Cz", "Pz"]
+    assert cohort.time.values.tolist() == [0, 0.01, 0.02]
+    assert cohort.label.values.tolist() == ["a", "b", "a", "b"]
+    assert cohort.n_trials.values.tolist() == [5, 6, 7, 8]
+    assert np.isfinite(cohort.position).all()
+    assert (cohort.positive_class, cohort.notes) == ("a", '["Simulated."]')
