@@ -2,15 +2,19 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from eeggp.evaluate.metrics import paired_differences, row_names, summarise
-from eeggp.report import style
+from eeggp.report import html, style
 from eeggp.report.panels import Layout
 
 BASELINE = "majority"
@@ -33,6 +37,7 @@ class Findings:
         self.q = results["q"].to_numpy()
         self.classes = [str(name) for name in json.loads(results.attrs["classes"])]
         self.positive = results["label"].to_numpy() == 1
+        self.repeats, self.folds = results.sizes["repeat"], results.sizes["fold"]
         self.layout = Layout.of(results)
         self.credit = style.credit_for(results.attrs)
         self.summary = summarise(results)
@@ -88,14 +93,21 @@ class Findings:
         """The accuracy of always naming the larger group."""
         return float(max(self.positive.mean(), 1 - self.positive.mean()))
 
+    def by_interest(self, rows: list[int]) -> list[int]:
+        """Gaussian process methods first, each starting at the q that the paper discusses."""
+        rank = {method: place for place, method in enumerate(GP_METHODS)}
+        from_paper = np.nan_to_num(abs(self.q - PAPER_Q))
+        return sorted(rows, key=lambda row: (rank.get(self.methods[row], len(rank)), from_paper[row]))
+
     @cached_property
     def mapped(self) -> list[int]:
-        """Rows with activation maps; the paper's own choice comes first."""
-        rank = {method: place for place, method in enumerate((*PAPER_METHODS, "lgp-plus"))}
-        return sorted(
-            self.rows_with("activation"),
-            key=lambda row: (rank.get(self.methods[row], len(rank)), np.nan_to_num(abs(self.q[row] - PAPER_Q))),
-        )
+        """Rows with activation maps."""
+        return self.by_interest(self.rows_with("activation"))
+
+    def one_per_method(self, rows: list[int]) -> list[int]:
+        """The first of these rows for each method."""
+        methods = [self.methods[row] for row in rows]
+        return [rows[methods.index(method)] for method in dict.fromkeys(methods)]
 
     def active(self, row: int) -> np.ndarray:
         """Whether each cell was selected, (repeat, fold, electrode, time)."""
@@ -104,6 +116,14 @@ class Findings:
     def mean_weight(self, row: int) -> np.ndarray:
         """Each cell's activation over all fits, with 0 where it was not selected; (electrode, time)."""
         return np.asarray(self.of("activation", row).mean(axis=(0, 1)))
+
+    def embedder(self, folder: Path) -> Callable[..., Markup]:
+        """`embed(drawing, name, *sentences)`, which saves a figure with this data's credit and gives its block."""
+
+        def embed(drawing: Figure, name: str, *sentences: str) -> Markup:
+            return html.figure(drawing, folder, name, " ".join(filter(None, sentences)), credit=self.credit)
+
+        return embed
 
     def label(self, row: int) -> str:
         return style.plain(self.names[row], 28)

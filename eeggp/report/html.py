@@ -45,6 +45,10 @@ def strong(text: str) -> Markup:
     return Markup("<strong>{}</strong>").format(text)
 
 
+def code(text: str) -> Markup:
+    return Markup("<code>{}</code>").format(text)
+
+
 def heading(text: str) -> Markup:
     return Markup("<h3>{}</h3>").format(text)
 
@@ -100,13 +104,12 @@ def figure(drawing: Figure, folder: Path, name: str, caption: str, *, credit: st
     path = save_figure(drawing, Path(folder) / FIGURES / f"{name}.png", credit=credit)
     return Markup(
         '<figure><img src="data:image/png;base64,{data}" alt="{alt}" style="width:{width:.0%}">'
-        '<figcaption>{caption} {credit} <span class="file">{file}</span></figcaption></figure>'
+        '<figcaption>{caption} <span class="file">{file}</span></figcaption></figure>'
     ).format(
         data=Markup(base64.b64encode(path.read_bytes()).decode("ascii")),
         alt=str(caption).split(". ")[0],
         width=min(1.0, drawing.get_figwidth() / WIDTH),
         caption=caption,
-        credit=f"{credit}." if credit else "",
         file=f"{FIGURES}/{path.name}",
     )
 

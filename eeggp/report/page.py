@@ -1,6 +1,5 @@
 """report.html and figures/ from the results of a cross-validation."""
 
-from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -9,9 +8,11 @@ from tqdm import tqdm
 from eeggp.errors import InputError, notice
 from eeggp.evaluate.maps_file import MAP_FILE, read_map
 from eeggp.report import html, style
+from eeggp.report.activation_sections import activation_section, agreement_section
 from eeggp.report.findings import Findings
 from eeggp.report.map_page import map_section
-from eeggp.report.sections import Sections
+from eeggp.report.prediction_sections import comparison_section, errors_section, over_time_section
+from eeggp.report.record_sections import data_section, settings_section
 from eeggp.report.verdict import opening
 
 
@@ -42,13 +43,11 @@ def write_report(results: xr.Dataset, folder: str | Path) -> Path:
         notice(left_out)
         first = html.Section(first.title, [*first.blocks, html.caution(left_out)])
     with html.staged_report(folder) as stage:
-        parts = Sections(findings, stage)
-        steps = [
-            *(parts.comparison, parts.errors, parts.over_time),
-            *([] if cohort_map is None else [partial(map_section, cohort_map, stage)]),
-            *(parts.activation, parts.agreement, parts.data, parts.settings),
-        ]
-        sections = [first, *(step() for step in tqdm(steps, desc="report", unit="section", leave=False, disable=None))]
+        steps = [comparison_section, errors_section, over_time_section, activation_section, agreement_section]
+        if cohort_map is not None:
+            steps.insert(3, lambda _, folder: map_section(cohort_map, folder))
+        drawn = [step(findings, stage) for step in tqdm(steps, desc="report", unit="section", leave=False)]
+        sections = [first, *drawn, data_section(findings), settings_section(findings)]
         negative, positive = (style.plain(name, 40) for name in findings.classes)
         title = f"Does the EEG tell “{positive}” from “{negative}”?"
         html.write_page(stage, title, sections, subtitle=_subtitle(results), credit=findings.credit)

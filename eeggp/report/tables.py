@@ -75,6 +75,6 @@ def fitting(findings: Findings) -> pd.DataFrame:
                 f"{short:,.0f} of {total:,.0f}" if total > 0 else MISSING
                 for short, total in zip(unconverged, fits, strict=True)
             ],
-            "Largest R-hat": results["rhat"].to_numpy(),
+            "R-hat": results["rhat"].to_numpy(),
         }
     )

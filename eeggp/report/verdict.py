@@ -8,7 +8,7 @@ from markupsafe import Markup
 from scipy import stats
 
 from eeggp.report import html, map_words
-from eeggp.report.findings import BASELINE, GP_METHODS, LBM_METHODS, Findings
+from eeggp.report.findings import BASELINE, GP_METHODS, Findings
 
 _LEVEL = 0.05
 _SMALL_GROUP = 15
@@ -59,7 +59,7 @@ def _separation(findings: Findings) -> list[Markup]:
 def _gap(findings: Findings, first: int, second: int, metric: str, name: str) -> str:
     gap = findings.difference(first, second, metric)
     verdict = "within noise" if gap["within_noise"] else "ahead" if gap["difference"] > 0 else "behind"
-    return f"{verdict} in {name} ({signed(gap['difference'])}; {signed(gap['low'])} to {signed(gap['high'])})"
+    return f"{verdict} in {name} ({signed(gap['difference'])}, interval {signed(gap['low'])} to {signed(gap['high'])})"
 
 
 def signed(value: float, digits: int = 2) -> str:
@@ -76,12 +76,12 @@ def _worth_of_gp(findings: Findings) -> list[Markup]:
     if gap["within_noise"]:
         lead = "These data do not show which kind of method is better."
     else:
-        lead = f"Gaussian processes rank these subjects {'better' if gap['difference'] > 0 else 'worse'} than the rest."
-    kind = "Bayesian baseline" if findings.methods[rival] in LBM_METHODS else "method"
+        ahead, behind = (gp, rival) if gap["difference"] > 0 else (rival, gp)
+        lead = f"On these data {findings.names[ahead]} does better than {findings.names[behind]}."
     return [
         html.paragraph(
             html.strong(lead),
-            f"Against the best other {kind}, {findings.names[rival]}, the best Gaussian process method, "
+            f"Set against the best of the others, {findings.names[rival]}, the best Gaussian process method, "
             f"{findings.names[gp]}, is {_gap(findings, gp, rival, 'auc', 'AUC')} and "
             f"{_gap(findings, gp, rival, 'accuracy', 'accuracy')}.",
         )
@@ -96,7 +96,9 @@ def _place(findings: Findings, cohort_map: xr.Dataset | None) -> list[Markup]:
             html.paragraph(
                 html.strong("Which electrodes matter when is not settled here."),
                 "The activation maps below show what the models used, chance picks included. For a map with a "
-                "controlled error rate, run eeggp map on the same data into this folder.",
+                "controlled error rate, run",
+                html.code("eeggp map"),
+                "on the same data into this folder.",
             )
         ]
     found = cohort_map["significant"].any()
