@@ -1,0 +1,127 @@
+import base64
+import re
+from html import unescape
+
+import matplotlib
+import numpy as np
+import pytest
+from PIL import Image
+
+import eeggp
+from eeggp.errors import InputError
+from eeggp.report import activation_figures, style
+from eeggp.report.page import write_report
+
+ONLY_MAJORITY = (("majority", np.nan),)
+ONE_PEER = (*ONLY_MAJORITY, ("logistic", np.nan))
+ONE_LGP = (*ONLY_MAJORITY, ("lgp1", 55))
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def words(page):
+    return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", page.read_text("utf-8"), flags=re.S)).split())
+
+
+def drawn(folder):
+    return {path.stem for path in (folder / "figures").iterdir()}
+
+
+def test_page_holds_every_section_and_embeds_every_figure(make_results, tmp_path):
+    notes = ["Left out 3 error trials.", "lgp2 (q=55): 2 of 90 fits stopped short of convergence."]
+    results = make_results(study="uci", notes=notes, failures={"lbm-structured": "it needs positions"})
+    page = write_report(results, tmp_path)
+
+    assert drawn(tmp_path) == {
+        *("comparison", "confusion", "calibration", "accuracy-over-time", "local-predictions"),
+        *("scalp-maps", "active-counts", "agreement"),
+        *(f"{kind}-{row}" for kind in ("activation", "selection-frequency") for row in ("lgp-plus", "lgp2-q55")),
+    }
+    source = page.read_text("utf-8")
+    embedded = {base64.b64decode(data) for data in re.findall(r'src="data:image/png;base64,([^"]+)"', source)}
+    assert embedded == {path.read_bytes() for path in (tmp_path / "figures").iterdir()}
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', source))
+    for path in (tmp_path / "figures").iterdir():
+        with Image.open(path) as image:
+            assert "Begleiter" in image.info["Source"]
+
+    text = words(page)
+    assert "Published on 122 subjects" in text
+    assert "lgp2 (q=50) 0.746 (0.018) no result" in text
+    assert "lbm-structured failed and is missing from this page: it needs positions" in text
+    assert text.index("Left out or assumed") < text.index(notes[0]) < text.index("abc123") < text.index(notes[1])
+    captions = re.findall(r"<figcaption>(.*?)</figcaption>", source)
+    of_lgp = [caption for caption in captions if re.search(r"lgp2-q55|scalp-maps|active-counts", caption)]
+    assert len(of_lgp) == 4
+    assert all("At q = 55 about 45% of irrelevant cells are marked by design" in caption for caption in of_lgp)
+
+
+def test_own_study_gets_neither_the_paper_nor_its_credit(make_results, tmp_path):
+    text = words(write_report(make_results(ONLY_MAJORITY, repeats=1), tmp_path))
+    assert "cannot say whether" in text
+    assert not re.search("Begleiter|122|Simulated", text)
+    assert drawn(tmp_path) == {"comparison", "confusion"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected", "has_scalp"),
+    [
+        ({"electrodes": ["one", "two"], "times": 1, "repeats": 1}, "0 of the 2 here have one", False),
+        ({"electrodes": ["T3", "T7", "T8", "Cz", "Pz", "aux"], "selected": 0}, "want of a position: aux", True),
+        ({"electrodes": ["Fz", "Cz", "Pz", "Oz"], "folds": 12, "selected": 1}, "first 10 of the 12 folds", True),
+        ({"electrodes": [f"E{n}" for n in range(256)], "subjects": 1200}, "1,200 subjects × 256 electrodes", False),
+    ],
+)
+def test_unusual_results(make_results, tmp_path, changes, expected, has_scalp):
+    text = words(write_report(make_results(ONE_LGP, **changes), tmp_path))
+    assert expected in text
+    assert ("selected nothing in any fold" in text) == (changes.get("selected") == 0)
+    assert ("scalp-maps" in drawn(tmp_path)) == has_scalp
+    assert {"activation-lgp1-q55", "local-predictions", "active-counts"} <= drawn(tmp_path)
+    assert not re.search(r"\bnan\b", text)
+
+
+def test_redrawing_removes_stale_figures_but_not_the_users(make_results, tmp_path):
+    write_report(make_results(ONE_PEER), tmp_path)
+    figures = tmp_path / "figures"
+    (figures / "for-my-paper.png").write_bytes((figures / "calibration.png").read_bytes())
+    (figures / "notes.png").write_text("not even a picture")
+    write_report(make_results(ONLY_MAJORITY), tmp_path)
+    assert drawn(tmp_path) == {"comparison", "confusion", "for-my-paper", "notes"}
+
+
+def test_a_failure_leaves_the_earlier_report(make_results, tmp_path, monkeypatch):
+    def content():
+        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def fail(*_):
+        raise OSError("No space left on device")
+
+    write_report(make_results(ONLY_MAJORITY), tmp_path)
+    before, settings = content(), dict(matplotlib.rcParams)
+    monkeypatch.setattr(activation_figures, "overall_maps", fail)
+    with pytest.raises(OSError, match="No space"):
+        write_report(make_results(ONE_LGP), tmp_path)
+    assert content() == before
+    assert dict(matplotlib.rcParams) == settings
+
+
+def test_a_file_in_the_way_is_named(make_results, tmp_path):
+    (tmp_path / "figures").write_text("mine")
+    with pytest.raises(InputError, match="figures is a file"):
+        write_report(make_results(ONLY_MAJORITY), tmp_path)
+
+
+def test_only_a_map_of_the_same_cohort_joins_the_page(tmp_path):
+    cohort = eeggp.simulate(24, 6, 6, size=3.0)
+    results = eeggp.cross_validate(cohort, ["majority"], repeats=1, jobs=1)
+    eeggp.permutation_map(cohort, permutations=19, cluster_test=False, out=tmp_path, jobs=1)
+    text = words(write_report(results, tmp_path))
+    assert "What you may conclude" in text
+    assert style.SIMULATED_LABEL in text
+    assert "map-findings" in drawn(tmp_path)
+
+    assert "made from other data" in words(write_report(results.assign_attrs(digest="other"), tmp_path))
+    assert "map-findings" not in drawn(tmp_path)
+    (tmp_path / "map.nc").write_bytes(b"cut short")
+    assert "corrupt or truncated" in words(write_report(results, tmp_path))
