@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 from eeggp.cli.data_options import add_data_arguments, load_from_arguments, load_keywords
 from eeggp.cli.options import add_compute_arguments, check_output_file
 from eeggp.errors import InputError, notice
+
+_AVERAGES = (".nc", ".npz", ".mat", ".rda", ".rdata")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _inherited_options(model: Any, args: argparse.Namespace) -> dict[str, Any]:
     """How the training recordings were prepared, wherever the user does not say otherwise now."""
-    if Path(args.data).suffix.lower() == ".nc":  # a cohort file is prepared already
-        return {}
-    given = load_keywords(args)
-    options = {
-        name: value for name, value in json.loads(getattr(model, "preparation_", "{}")).items() if name not in given
-    }
+    stored = json.loads(getattr(model, "preparation_", "{}"))
+    skipped = set(load_keywords(args))
+    if Path(args.data).suffix.lower() in _AVERAGES:
+        skipped |= {"condition", "task", "bads"}
+        if "baseline" in stored and stored["baseline"][0] < stored.get("tmin", -math.inf):
+            skipped.add("baseline")  # it lies before the window, so averages of that window have had it already
+    options = {name: value for name, value in stored.items() if name not in skipped}
     if options:
         words = (
             f"--{name} {' '.join(map(str, value)) if isinstance(value, list) else value}"

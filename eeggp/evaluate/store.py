@@ -6,6 +6,7 @@ import shutil
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -24,6 +25,7 @@ PIECES_FOLDER = ".pieces"
 _LOCK_FILE = ".eeggp.lock"
 
 
+@cache
 def versions() -> dict[str, str]:
     """Versions of the packages that a result's numbers depend on."""
     return {"eeggp": __version__} | {name: version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "mne")}

@@ -66,9 +66,11 @@ def _from_dataset(dataset: xr.Dataset) -> TensorClassifier:
         state["electrodes_"] = dataset["electrode"].to_numpy().astype(str)
     if "time" in dataset.coords:
         state["times_"] = dataset["time"].to_numpy().copy()
-    if not all(map(_is_fitted_name, state)) or not {"classes_", "n_features_in_", "n_times_in_"} <= set(state):
+    if not all(map(_is_fitted_name, state)):
         raise ValueError("its fitted state is not a classifier's")
     vars(model).update(state)
+    # A part that is missing or of the wrong shape shows now, while the file can still be named.
+    set_known_params(model, device="cpu").predict(np.ones((1, model.n_features_in_, model.n_times_in_)))
     return model
 
 
@@ -88,6 +90,6 @@ def load_model(path: str | Path, *, device: str = "auto") -> TensorClassifier:
         raise InputError(f"{path}: holds a classifier that this eeggp does not know ({name}); upgrade eeggp")
     try:
         model = _from_dataset(dataset)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path}: the model is damaged, or from a newer eeggp ({error})") from error
     return set_known_params(model, device=device)
