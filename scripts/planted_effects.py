@@ -84,8 +84,9 @@ def run_one(shared: tuple[xr.Dataset, dict], task: tuple[str, int]) -> Arrays:
     centres = np.random.default_rng(settings["seed"]).permutation(placed_electrodes(cohort))
     centre = centres[repeat % len(centres)]
     planted = plant(cohort, effect, centre, rng)
+    settings = settings | {"seed": int(rng.integers(2**32)), "jobs": 1}
     with redirect_stderr(io.StringIO()):  # each map's own progress bars
-        result = permutation_map(planted, **settings | {"seed": int(rng.integers(2**32))}, jobs=1)
+        result = permutation_map(planted, **settings)
     marks = {name: result[name].to_numpy() for name in TESTS[:2]}
     for name in TESTS[2:]:
         if f"{name}_p_value" in result:

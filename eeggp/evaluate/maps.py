@@ -95,7 +95,7 @@ def permutation_map(
         if result:
             notice(f"{folder} already holds this map; --overwrite computes it again")
         else:
-            store = folder and PieceStore(folder, "map", fingerprint(key, device))
+            store = PieceStore(folder, "map", fingerprint(key, device)) if folder else None
             with Workers(jobs, scheduler) as workers:
                 result = _compute(cohort, settings, workers, store, device, batch_mb)
             result.attrs |= {"digest": digest, "fingerprint": key}
@@ -138,7 +138,7 @@ def _cautions(cohort: xr.Dataset, study: maps_permute.Study, linked: np.ndarray,
         cautions.append(f"The same in every subject, and so never marked: electrode {name_some(names[flat])}.")
     if settings.cluster_test and len(names) > 1 and (alone := linked.sum(axis=1) == 1).any():
         cautions.append(
-            f"The cluster test joins cells over time only where it knows no neighbours: {name_some(names[alone])}."
+            f"No neighbours are known for {name_some(names[alone])}, so MNE's clusters there run along time only."
         )
     return cautions
 

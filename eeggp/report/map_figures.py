@@ -80,7 +80,7 @@ def draw_evidence(result: xr.Dataset) -> Figure:
 
 
 def _strength_limit(result: xr.Dataset) -> float:
-    """High enough that a map of noise looks pale."""
+    """At least the largest evidence that a shuffle reached, so that noise does not fill the scale."""
     return max(float(np.abs(result["statistic"]).max()), float(result["null_maximum"].max()), 1.0)
 
 
@@ -116,7 +116,7 @@ def draw_scalps(result: xr.Dataset) -> Figure:
     _restyle_marks(axes[-1], "s", ONLY_USED)
     figure.colorbar(image, ax=axes[-1], shrink=0.8, aspect=10, pad=0.02, label="Evidence |z|")
     for head, time in zip(axes[0], times, strict=True):
-        head.set_title(layout.span(time, time), fontsize=7)
+        head.set_title(layout.span(time, time) + ("" if kinds.any() else " (not significant)"), fontsize=7)
     handles = [
         Line2D([], [], marker="o", markerfacecolor="w", label=_CARRIES_LABEL, **dot),
         Line2D([], [], marker="s", markerfacecolor=ONLY_USED, label=_ONLY_USED_LABEL, **dot),
@@ -151,16 +151,17 @@ def draw_waveforms(result: xr.Dataset) -> Figure:
         panel = figure.add_subplot(rows, columns, place + 1)
         for kind, colour in ((1, ONLY_USED), (2, CARRIES)):
             for (run,) in ndimage.find_objects(ndimage.label(kinds[electrode] == kind)[0]):
-                ends = layout.edges[[run.start, run.stop]]
-                panel.axvspan(*ends, color=colour, alpha=0.1, linewidth=0)
-                panel.axvspan(*ends, ymax=0.05, color=colour, linewidth=0)
+                start, stop = layout.edges[[run.start, run.stop]]
+                panel.axvspan(start, stop, color=colour, alpha=0.1, linewidth=0)
+                panel.axvspan(start, stop, ymax=0.05, color=colour, linewidth=0)
         for group, colour in enumerate(style.GROUP_COLOURS):
             mean, sd = (result[name].to_numpy()[group, electrode] for name in ("group_mean", "group_sd"))
             _draw_group(panel, layout, mean, sd, sizes[group], colour)
         panels.time_axis(panel, layout)
         panel.yaxis.set_major_locator(MaxNLocator(5))
         panel.margins(y=0.1)
-        panel.set(title=style.plain(layout.electrodes[electrode]), ylabel="" if place % columns else "µV")
+        verdict = "" if kinds.any() else " (not significant)"
+        panel.set(title=style.plain(layout.electrodes[electrode]) + verdict, ylabel="" if place % columns else "µV")
         if place + columns < len(electrodes):
             panel.set_xlabel("")
     groups = zip(class_names(result), sizes, style.GROUP_COLOURS, strict=True)
