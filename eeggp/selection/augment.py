@@ -1,7 +1,7 @@
 """The M augmented fits of Algorithms 1 and 2, most of which need no fitting.
 
 One fit without nuisance columns gives the bound's slope in each of their relevances. Where that slope is not positive,
-the fit with ℓ²₀ = 0 already is an optimum of the augmented model. Only the other columns are refitted, from a warm start.
+the fit with ℓ²₀ = 0 already is an optimum of the augmented model. Only the other columns are refitted, from that fit.
 """
 
 from collections.abc import Callable
@@ -15,13 +15,8 @@ from eeggp.gp import engine
 from eeggp.gp.device import DEFAULT_BATCH_MB, in_batches
 from eeggp.gp.result import Fit
 
-# Maps fits, their designs (B, n, K) and their column masks (B, K) to a size per column, 0 where ℓ² = 0.
-Statistic = Callable[[Fit, Tensor, Tensor], Tensor]
-
-
-def relevance_statistic(fit: Fit, x: Tensor, mask: Tensor) -> Tensor:
-    """The paper's statistic, ℓ²."""
-    return fit.relevance
+# Maps fits and their designs (B, n, K) to a size per column (..., B, K). Leading axes carry through to the scores.
+Measure = Callable[[Fit, Tensor], Tensor]
 
 
 def signed_scores(fit: Fit, size: Tensor) -> Tensor:
@@ -39,7 +34,7 @@ class AugmentedScores:
 
     def medians(self) -> Tensor:
         """Each real column's median score over the augmented fits, (B, K); −∞ when there are none."""
-        lower, upper = self.real.nanmedian(dim=1).values, -(-self.real).nanmedian(dim=1).values
+        lower, upper = self.real.nanmedian(dim=-2).values, -(-self.real).nanmedian(dim=-2).values
         return ((lower + upper) / 2).nan_to_num(nan=-torch.inf, neginf=-torch.inf)
 
 
@@ -52,7 +47,7 @@ def augmented_scores(
     nuisance: Tensor,
     y: Tensor,
     *,
-    statistic: Statistic = relevance_statistic,
+    measure: Measure = lambda fit, x: fit.relevance,
     refit_all: bool = False,
     batch_mb: float = DEFAULT_BATCH_MB,
     **options: Any,
@@ -66,8 +61,8 @@ def augmented_scores(
     mask = torch.cat([varies, torch.zeros_like(exists)], dim=1)
     wide = engine.fit(torch.cat([x, nuisance], dim=2), y, mask=mask, batch_mb=batch_mb, **options)
     base, slopes = _columns(wide, slice(n_columns)), wide.slope[:, n_columns:]
-    real = signed_scores(base, statistic(base, x, varies))[:, None].repeat(1, n_nuisance, 1)
-    added = slopes.clamp(max=0)
+    real = signed_scores(base, measure(base, x))[..., None, :].repeat_interleave(n_nuisance, dim=-2)
+    added = slopes.clamp(max=0).expand(real.shape[:-1]).clone()
     designs, extras = (exists & ((slopes > 0) | refit_all)).nonzero(as_tuple=True)
 
     def refit(part: slice) -> int:
@@ -76,8 +71,8 @@ def augmented_scores(
         allowed = torch.cat([varies[design], exists[design, extra][:, None]], dim=1)
         start = _columns(wide[design], slice(n_columns + 1))  # any nuisance column's ℓ² is 0 there
         fit = engine.fit(augmented, y, mask=allowed, start=start, batch_mb=batch_mb, **options)
-        scores = signed_scores(fit, statistic(fit, augmented, allowed))
-        real[design, extra], added[design, extra] = scores[:, :-1], scores[:, -1]
+        scores = signed_scores(fit, measure(fit, augmented))
+        real[..., design, extra, :], added[..., design, extra] = scores[..., :-1], scores[..., -1]
         return int((~fit.converged).sum())
 
     unconverged = in_batches(refit, len(designs), bytes_each=32 * x[0].numel(), batch_mb=batch_mb)

@@ -4,6 +4,22 @@ import numpy as np
 
 # Below this share of the largest singular value, a component is the rounding error of single-precision data.
 _NULL_COMPONENT = 1e-5
+# Kurtosis at which tails count as heavy, and as very heavy. A 0/1 column gets there with 13% and 5% of ones.
+_KURTOSIS_STEPS = (6.0, 20.0)
+
+
+def column_kinds(x: np.ndarray) -> np.ndarray:
+    """Number the columns of the standardised x (n, K) by shape, from 0; a flat column gets −1.
+
+    How high an irrelevant column can score depends on whether it has just two values, and on its tails. Neither
+    changes with the order of the rows, so a shuffled column is of its source's kind.
+    """
+    varies = x.any(axis=0)
+    two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
+    tails = np.digitize(np.square(np.square(x)).mean(axis=0, dtype=np.float64), _KURTOSIS_STEPS)
+    kinds = np.full(x.shape[1], -1)
+    kinds[varies] = np.unique((2 * tails + two_valued)[varies], return_inverse=True)[1]
+    return kinds
 
 
 def random_columns(x: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,8 @@ the M nuisance scores, which makes the rule the permutation-style test p ≤ 1 �
 
 import numpy as np
 
+MAX_NUISANCE = 10_000
+
 
 def p_values(scores: np.ndarray, nuisance_scores: np.ndarray) -> np.ndarray:
     """(1 + #{nuisance ≥ score}) / (M + 1) for scores (..., K) and nuisance scores (..., M); NaN marks one not used."""
