@@ -16,6 +16,9 @@ from eeggp.gp.result import Batch, Fit, Marginals, State
 GROW, SHRINK = 1.25, 0.5
 MAX_LOG_STEP = 1.0
 ENTRY_PERIOD = 4
+# At ℓ² = 0 only a column's linear effect has a slope, so a purely non-linear column that gets there early is lost.
+# A relevance therefore falls by at most MAX_FALL of itself per step, until it is below FREE_FALL / n.
+MAX_FALL, FREE_FALL = 0.2, 0.3
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,17 @@ class _Steps(Batch):
     last_sign: Tensor
 
 
+def _resolution(state: State) -> Tensor:
+    """About the smallest ℓ² that the data can tell from 0, (B, 1)."""
+    information = state.log_variance.exp() * state.site_precision.sum(1)
+    return 1 / information.clamp(min=state.site_precision.shape[1])[:, None]
+
+
 def first_steps(problem: Problem) -> Tensor:
     """Step sizes (B, K + 2): bold from a cold start, small near an earlier optimum."""
     relevance = problem.start.relevance
     share, log_step = (0.1, 0.1) if problem.is_warm else (0.5, 0.3)
-    relevance_step = torch.where(relevance > 0, share * relevance, 0.25 / problem.x.shape[1])
+    relevance_step = torch.where(relevance > 0, share * relevance, _resolution(problem.start) / 4)
     return torch.cat([relevance_step, relevance.new_full((len(relevance), 2), log_step)], dim=1)
 
 
@@ -64,7 +73,8 @@ def _iterate(
     slope = slope.masked_fill(((values <= lowest) & (slope < 0)) | ((values >= highest) & (slope > 0)), 0)
     scale = torch.cat([state.relevance.clamp(min=1 / at.mean.shape[1]), torch.ones_like(values[:, -2:])], dim=1)
     entering = (values == 0) & (lowest == 0) & (slope > 0)
-    slope_error = (slope.abs() * scale).masked_fill(entering, 0)
+    units = torch.cat([torch.maximum(state.relevance, _resolution(state)), scale[:, -2:]], dim=1)
+    slope_error = (slope.abs() * units).masked_fill(entering, 0)
     settled = (site_error.amax(1) < problem.tol) & (slope_error.amax(1) < problem.tol)
     if iteration % ENTRY_PERIOD:
         # Zero columns wait for a periodic check, which spares the compiled kernel most of their cost.
@@ -73,6 +83,8 @@ def _iterate(
     agreement = slope.sign() * steps.last_sign
     size = steps.size * torch.where(agreement > 0, GROW, torch.where(agreement < 0, SHRINK, 1.0))
     size = torch.minimum(size, MAX_LOG_STEP * scale)
+    falling = (lowest == 0) & (slope < 0) & (values > FREE_FALL / at.mean.shape[1])
+    size = torch.where(falling, torch.minimum(size, MAX_FALL * values), size)
     sign = slope.sign().masked_fill(agreement < 0, 0)
     values = torch.clamp(values + sign * size, lowest, highest)
 

@@ -19,6 +19,8 @@ _CONSTANTS = {
     "grow": ascent.GROW,
     "shrink": ascent.SHRINK,
     "max_log_step": ascent.MAX_LOG_STEP,
+    "max_fall": ascent.MAX_FALL,
+    "free_fall": ascent.FREE_FALL,
     "site_step": likelihoods.SITE_STEP,
     "log_variance_sd": limits.LOG_VARIANCE_SD,
     "log_variance_limit": limits.LOG_VARIANCE_LIMIT,

@@ -14,12 +14,13 @@ from eeggp.gp.device import DEFAULT_BATCH_MB, in_batches
 from eeggp.gp.likelihoods import Gaussian, Likelihood, make_likelihood
 from eeggp.gp.problem import Problem
 from eeggp.gp.result import Fit, State
+from eeggp.gp.sparse_ascent import ascend_sparse
 
 ENGINES = ("auto", "batched", "sparse", "pyro")
 SPARSE_ABOVE_ROWS = 600
 MAX_ROWS = {"batched": 5_000, "pyro": 2_000, "sparse": 1_000_000}
 DEFAULT_TOL = 0.01
-DEFAULT_MAX_ITER = 400
+DEFAULT_MAX_ITER = 1000
 
 
 def resolve_engine(engine: str, n_rows: int) -> str:
@@ -70,7 +71,7 @@ def _solver(engine: str, x: Tensor) -> Callable[[Problem], Fit]:
 
         return fit_with_pyro
     if engine == "sparse":
-        return partial(ascend, marginals=sparse.marginals)
+        return partial(ascend_sparse, solve_dense=_solver("batched", x))
     if x.device.type == "cpu" and compiled.widest_vector():
         return compiled.ascend
     return partial(ascend, marginals=dense.marginals)
@@ -100,7 +101,7 @@ def fit(
     where the device has it.
 
     A fit has converged when no zero column wants in, the sites would move less than `tol` posterior SDs, and the
-    bound's slope is below `tol` per unit of log σ², of log noise and of ℓ² / max(ℓ², 1/n).
+    bound's slope is below `tol` per unit of log σ², log noise and log ℓ² (more strictly for an ℓ² near 0).
     """
     if not 0 <= tau < math.inf:
         raise InputError(f"tau must be zero or a positive number, not {tau}")

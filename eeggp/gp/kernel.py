@@ -9,9 +9,9 @@ def inverse_rbf(a: Tensor, b: Tensor, relevance: Tensor, log_variance: Tensor) -
     weighted = a * relevance[:, None]
     half_a = (weighted * a).sum(-1, keepdim=True) / 2
     half_b = (b * b * relevance[:, None]).sum(-1)[:, None] / 2
-    exponent = torch.baddbmm(-half_a - half_b, weighted, b.mT)
+    exponent = (weighted @ b.mT).sub_(half_a).sub_(half_b)
     # The lower limit keeps later products clear of denormal numbers, which CPUs handle very slowly.
-    return (exponent.clamp(min=-30.0, max=0.0) + log_variance[:, None, None]).exp()
+    return exponent.clamp_(min=-30.0, max=0.0).add_(log_variance[:, None, None]).exp_()
 
 
 def relevance_slope(weight: Tensor, a: Tensor, b: Tensor) -> Tensor:

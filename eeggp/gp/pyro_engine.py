@@ -140,5 +140,5 @@ def _fit_one(problem: Problem) -> Fit:
 
 def fit_with_pyro(problem: Problem) -> Fit:
     # Pyro draws f although the bound ignores the draw; the caller's random stream must not feel it.
-    with _PYRO_STACK, torch.enable_grad(), torch.random.fork_rng(devices=[]):
+    with _PYRO_STACK, torch.enable_grad(), torch.random.fork_rng(devices=[]), problem.x.device:
         return Fit.join([_fit_one(problem[index : index + 1]) for index in range(len(problem.x))])

@@ -62,6 +62,9 @@ static TARGET void fit_one(const Job *job, Work *w, long fit, real *slope, real 
         ((real *)job->divergence)[fit] = find_marginals(w, values, K, precision, shift);
         slope[K + 1] = find_site_targets(job, w, y, trials, values[K + 1]);
         int settled = 1, entering = 0;
+        real information = 0;
+        for (long i = 0; i < n; i++) information += precision[i];
+        const real resolution = fmin(least_scale, exp(-values[K]) / information);
         for (long i = 0; i < n; i++) {
             real target = w->precision[i] = w->precision[i] < least_precision ? least_precision : w->precision[i];
             real mean_gap = w->first[i] - w->alpha[i];
@@ -83,7 +86,7 @@ static TARGET void fit_one(const Job *job, Work *w, long fit, real *slope, real 
         for (long a = 0; a < n_active; a++) {
             long k = listed[a];
             slope[k] = data_slope[k] - tau;
-            settled &= fabs(slope[k]) * (values[k] > least_scale ? values[k] : least_scale) < tol;
+            settled &= fabs(slope[k]) * (values[k] > resolution ? values[k] : resolution) < tol;
         }
         int is_last = iteration + 1 == job->max_iter;
         if (settled || is_last || iteration % job->entry_period == 0) {
@@ -106,6 +109,8 @@ static TARGET void fit_one(const Job *job, Work *w, long fit, real *slope, real 
             real longest = job->max_log_step * (k >= K ? 1 : values[k] > least_scale ? values[k] : least_scale);
             steps[k] *= agreement > 0 ? (real)job->grow : agreement < 0 ? (real)job->shrink : 1;
             if (steps[k] > longest) steps[k] = longest;
+            if (k < K && sign < 0 && values[k] > job->free_fall * least_scale && steps[k] > job->max_fall * values[k])
+                steps[k] = job->max_fall * values[k];
             last_sign[k] = agreement < 0 ? 0 : sign;
             values[k] += last_sign[k] * steps[k];
             real lowest = k < K ? 0 : k == K ? -variance_limit : least_noise;

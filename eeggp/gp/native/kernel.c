@@ -17,7 +17,7 @@ enum { N_NODES = 12, BLOCK = 8 };
 /* Mirrored by _Job in compiled.py. Arrays are contiguous, with fits on the first axis. */
 typedef struct {
     int64_t n_fits, n_rows, n_columns, family, is_double, vector_bytes, max_iter, entry_period;
-    double tau, tol, grow, shrink, max_log_step, site_step;
+    double tau, tol, grow, shrink, max_log_step, max_fall, free_fall, site_step;
     double log_variance_sd, log_variance_limit, min_log_noise, min_site_precision, max_log_rate;
     const void *nodes, *weights, *x, *y, *trials;
     const uint8_t *free;

@@ -25,7 +25,12 @@ typedef int64_t whole;
 typedef real vec __attribute__((vector_size(BYTES), may_alias));
 typedef whole bits __attribute__((vector_size(BYTES)));
 
-INLINE vec pick(bits where, vec yes, vec no) { return (vec)((where & (bits)yes) | (~where & (bits)no)); }
+INLINE vec pick(bits where, vec yes, vec no) {
+#if defined(__x86_64__) && BYTES == 16
+    __asm__("" : "+x"(where)); /* GCC 12 can crash when it recognises a 64-bit select, which SSE2 lacks */
+#endif
+    return (vec)((where & (bits)yes) | (~where & (bits)no));
+}
 
 INLINE vec clamp(vec v, real low, real high) {
     v = pick((bits)(v < low), SPLAT(low), v);

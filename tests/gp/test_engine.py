@@ -1,0 +1,156 @@
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from eeggp.errors import InputError
+from eeggp.gp import compiled, dense, engine, posterior
+from eeggp.gp.ascent import ascend
+from eeggp.gp.device import in_batches, resolve_device
+from eeggp.gp.scaling import Scaling
+
+needs_kernel = pytest.mark.skipif(
+    not compiled.widest_vector() and not os.environ.get("EEGGP_REQUIRE_KERNEL"), reason="the CPU kernel is not built"
+)
+
+
+def solve_with(monkeypatch, solver, *arguments, **options):
+    monkeypatch.setattr(engine, "_solver", lambda *_: solver)
+    return engine.fit(*arguments, **options)
+
+
+@needs_kernel
+@pytest.mark.parametrize(("rows", "columns"), [(3, 2), (8, 9), (17, 3), (40, 4), (64, 21)])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_every_width_of_the_kernel_follows_torch(monkeypatch, make_problem, family, rows, columns, dtype):
+    x, y, options = make_problem(family, rows=rows, columns=columns, dtype=dtype)
+    options |= {"max_iter": 10, "mask": torch.arange(columns) != 2}
+    expected = solve_with(monkeypatch, lambda problem: ascend(problem, dense.marginals), x, y, **options)
+    widths = [width for width in (16, 32, 64) if width <= compiled.widest_vector()]
+    assert widths
+    for width in widths:
+        found = solve_with(monkeypatch, lambda problem, width=width: compiled.ascend(problem, width), x, y, **options)
+        tolerance = 2e-3 if found.bound.dtype == torch.float32 else 1e-7
+        for name, values in expected.tensors().items():
+            np.testing.assert_allclose(getattr(found, name), values, rtol=tolerance, atol=tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("kernel", ["torch", "compiled"])
+def test_a_fit_does_not_depend_on_its_batch(monkeypatch, make_problem, kernel):
+    monkeypatch.setenv("EEGGP_KERNEL", kernel)
+    x, y, _ = make_problem(fits=5)
+    together, apart = engine.fit(x, y), engine.fit(x, y, batch_mb=1e-6)
+    assert len(set(together.iterations.tolist())) > 1
+    np.testing.assert_allclose(together.relevance, apart.relevance, atol=1e-9)
+    assert together.iterations.tolist() == apart.iterations.tolist()
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(st.integers(0, 10_000), st.integers(4, 50), st.integers(1, 30), st.sampled_from([0.5, 2.0, 20.0]))
+def test_converged_fits_satisfy_the_optimality_conditions(seed, rows, columns, tau):
+    generator = torch.Generator().manual_seed(seed)
+    x = torch.randn(2, rows, columns, generator=generator)
+    y = torch.bernoulli((3 * x[..., 0]).sigmoid(), generator=generator)
+    fit = engine.fit(x, y, tau=tau)
+    assert fit.converged.all() and fit.bound.dtype == torch.float32
+    assert (fit.relevance >= 0).all() and (fit.slope[fit.relevance == 0] <= 0).all()
+    assert ((fit.slope * fit.relevance).abs() < engine.DEFAULT_TOL).all()
+    mirrored = engine.fit(-x.flip(1), 1 - y.flip(1), tau=tau)
+    np.testing.assert_allclose(mirrored.bound, fit.bound, atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["batched", "sparse", "pyro"])
+def test_a_fit_cut_short_says_so(make_problem, name):
+    x, y, _ = make_problem(fits=1)
+    assert not engine.fit(x, y, engine=name, max_iter=3).converged.any()
+
+
+def test_a_warm_start_at_the_optimum_stops_at_once(make_problem, family):
+    x, y, options = make_problem(family)
+    again = engine.fit(x, y, start=engine.fit(x, y, **options), **options)
+    assert again.iterations.tolist() == [1, 1]
+
+
+def test_runs_without_a_prior(make_problem, family):
+    x, y, options = make_problem(family)
+    free, penalised = engine.fit(x, y, tau=0, **options), engine.fit(x, y, tau=20, **options)
+    assert free.converged.all() and (free.relevance.sum(1) > penalised.relevance.sum(1)).all()
+
+
+@pytest.mark.parametrize("rate", [0.05, 5000.0])
+def test_poisson_counts_of_any_size_converge(rate):
+    generator = torch.Generator().manual_seed(0)
+    x = torch.randn(4, 80, 3, generator=generator)
+    fit = engine.fit(x, torch.poisson(rate * (1.5 * x[..., 0]).exp(), generator=generator), family="poisson")
+    assert fit.converged.all() and (fit.relevance.argmax(1) == 0).all()
+
+
+@pytest.mark.parametrize("name", ["batched", "sparse", "pyro"])
+def test_no_tensor_is_made_on_the_default_device(make_problem, torch_only, family, name):
+    x, y, options = make_problem(family, fits=1, rows=12)
+    with torch.device("meta"):
+        fit = engine.fit(x, y, engine=name, max_iter=3, **options)
+        outputs = [*posterior.latent(fit, x, x), posterior.sensitivity(fit, x), *fit.tensors().values()]
+        outputs.append(posterior.class_probability(*posterior.leave_one_out(fit)))
+    assert {output.device.type for output in outputs} == {"cpu"}
+
+
+@pytest.mark.skipif(resolve_device("auto").type == "cpu", reason="no GPU")
+@pytest.mark.parametrize("name", ["batched", "sparse"])
+def test_gpu_agrees_with_cpu(make_problem, family, name):
+    x, y, options = make_problem(family, dtype=torch.float32)
+    gpu = resolve_device("auto")
+    here, there = engine.fit(x, y, engine=name, **options), engine.fit(x.to(gpu), y.to(gpu), engine=name, **options)
+    np.testing.assert_allclose(there.bound.cpu(), here.bound, atol=0.05)
+    np.testing.assert_allclose(there.mean.cpu(), here.mean, atol=0.1)
+
+
+def test_a_batch_that_exhausts_memory_is_split_and_retried(monkeypatch, make_problem):
+    x, y, _ = make_problem(fits=7)
+    expected, solve, sizes = engine.fit(x, y), engine._solver("batched", x), []
+
+    def small_device(problem):
+        sizes.append(len(problem.x))
+        if len(problem.x) > 2:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return solve(problem)
+
+    np.testing.assert_allclose(solve_with(monkeypatch, small_device, x, y).bound, expected.bound)
+    assert sizes[:3] == [7, 3, 1]
+
+
+def test_other_errors_are_not_retried():
+    def work(_):
+        raise RuntimeError("shapes differ")
+
+    with pytest.raises(RuntimeError, match="shapes differ"):
+        in_batches(work, 4, bytes_each=1, batch_mb=1)
+
+
+def test_bad_settings_are_named(make_problem):
+    x, y, _ = make_problem()
+    other_rows = replace(engine.fit(x, y), site_shift=torch.zeros(2, 3))
+    for options, word in [
+        ({"tau": -1}, "tau"),
+        ({"engine": "fast"}, "fast"),
+        ({"family": "gamma"}, "gamma"),
+        ({"start": other_rows}, "other rows"),
+    ]:
+        with pytest.raises(InputError, match=word):
+            engine.fit(x, y, **options)
+    with pytest.raises(InputError, match="sparse"):
+        engine.resolve_engine("batched", 20_000)
+    assert [engine.resolve_engine("auto", rows) for rows in (500, 1200)] == ["batched", "sparse"]
+
+
+def test_scaling_ignores_units_and_zeroes_flat_columns():
+    rows = np.random.default_rng(0).normal(size=(30, 3))
+    rows[:, 1] = 0.1
+    tiny = 1e-12 * rows + 1e-9
+    np.testing.assert_allclose(Scaling.learn(tiny).apply(tiny), Scaling.learn(rows).apply(rows), atol=1e-9)
+    assert Scaling.learn(tiny).varies.tolist() == [True, False, True]
+    assert not Scaling.learn(rows).apply(rows + 5)[:, 1].any()
