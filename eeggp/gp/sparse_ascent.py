@@ -39,6 +39,8 @@ def _from_pilot(problem: Problem, solve_dense: Callable[[Problem], Fit]) -> Prob
 def ascend_sparse(problem: Problem, solve_dense: Callable[[Problem], Fit]) -> Fit:
     if not problem.is_warm:
         problem = _from_pilot(problem, solve_dense)
+    if not problem.free.any():
+        return ascend(problem, sparse.marginals)  # no column can enter, so their costly slopes are left at −τ
     untried = problem.free
     iterations = torch.zeros_like(untried[:, 0], dtype=torch.int32)
     for _ in range(MAX_ROUNDS):

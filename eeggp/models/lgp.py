@@ -21,10 +21,9 @@ from eeggp.models.aggregation import get_rule
 from eeggp.models.base import LocalClassifier
 from eeggp.selection.augment import augmented_scores
 from eeggp.selection.nuisance import pca_columns, random_columns
-from eeggp.selection.threshold import columns_needed, is_selected, p_values
+from eeggp.selection.threshold import MAX_NUISANCE, columns_needed, is_selected, p_values
 
 Arrays = dict[str, np.ndarray]
-MAX_NUISANCE = 10_000
 # Fixed, so that results cannot depend on the number of threads.
 _TIMES_PER_CPU_CHUNK = 32
 _STATE_FIELDS = ("relevance", "log_variance", "log_noise", "site_precision", "site_shift")
