@@ -63,7 +63,8 @@ def load_from_arguments(args: argparse.Namespace, *, need_labels: bool = True, *
     except NoConditionsError:
         if args.condition is not None:
             raise
-        cohort = load(args.data, **keywords | {"condition": None})
+        del keywords["condition"]
+        cohort = load(args.data, **keywords)
     if need_labels:
         binary_labels(cohort)
     return cohort

@@ -142,9 +142,9 @@ def _merge(own: list[Recording], reading: Reading) -> Recording:
         raise InputError(f"subject {subject} has more than one label: {labels}")
     parts = list({_fingerprint(part): part for part in own}.values())
     if len(parts) < len(own):
-        reading.tally("Left out repeated copies of a recording", [f"{len(own) - len(parts)} of {subject}"])
+        reading.tally("Left out repeated copies of a recording", [f"{subject} ({len(own) - len(parts)})"])
     if len(parts) > 1:
-        reading.tally("Averaged several recordings into one subject", [f"{len(parts)} of {subject}"])
+        reading.tally("Averaged several recordings into one subject", [f"{subject} ({len(parts)} recordings)"])
     trials = [part.n_trials for part in parts]
     mean = np.average([part.data.astype(np.float64) for part in parts], axis=0, weights=trials if all(trials) else None)
     return replace(own[0], data=mean, n_trials=sum(trials) if all(trials) else 0)

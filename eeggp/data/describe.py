@@ -63,7 +63,9 @@ def _classes(cohort: xr.Dataset) -> str:
 
 def _times(time: xr.DataArray) -> str:
     times = time.to_numpy()
-    if time.attrs.get("units") == "sample":
+    is_timed = time.attrs.get("units") != "sample"
+    if len(times) == 1:
+        return f"1 point, at {times[0]:.4g} s" if is_timed else "1 point"
+    if not is_timed:
         return f"{len(times)} points, sampling rate unknown"
-    rate = f", at {1 / time_step(times):.5g} Hz" if len(times) > 1 else ""
-    return f"{len(times)} points from {times[0]:.4g} to {times[-1]:.4g} s{rate}"
+    return f"{len(times)} points from {times[0]:.4g} to {times[-1]:.4g} s, at {1 / time_step(times):.5g} Hz"

@@ -37,7 +37,7 @@ def align_electrodes(recordings: list[Recording], reading: Reading) -> tuple[lis
     names = [spelling[key] for key in keys]
     positions = np.array([position[key] for key in keys])
     unplaced = [name for name, point in zip(names, positions, strict=True) if np.isnan(point).any()]
-    if unplaced and reading.stored is None:
+    if unplaced and not reading.is_shaped:
         reading.note(f"No position is known for {name_some(unplaced)}; scalp maps need one, which --montage gives")
     return [_pick(recording, keys, names) for recording in recordings], positions
 
@@ -107,7 +107,7 @@ def _choose(spelling: dict[str, str], recordings: list[Recording], reading: Read
         return _named(as_list(wanted), spelling, recordings, have)
 
     keys = list(spelling)
-    if word != "all" and not (reading.stored is not None and "eeggp_format" in reading.stored.attrs):
+    if word != "all" and not reading.is_shaped:
         reading.tally(NOT_EEG_NOTE, [spelling[key] for key in keys if NOT_EEG.fullmatch(key)])
         keys = [key for key in keys if not NOT_EEG.fullmatch(key)]
         if reading.study == uci_study.NAME:

@@ -18,6 +18,7 @@ from eeggp.data.subject_ids import IdMatcher
 from eeggp.data.tables import MISSING, find_column, header_key, read_table
 from eeggp.errors import InputError, name_some
 
+MAX_SHEET_BYTES = 32 * 2**20
 ID_NAMES = (
     *("participant id", "subject id", "subject", "participant", "subj", "sub", "id", "subj id", "sub id", "pid"),
     *("patient id", "subject number", "subject code", "code", "vp", "file", "filename", "name"),
@@ -36,7 +37,7 @@ def attach_labels(recordings: list[Recording], reading: Reading) -> list[Recordi
     elif isinstance(labels, Mapping) or (isinstance(labels, pd.Series) and not isinstance(labels.index, pd.RangeIndex)):
         recordings = _match(recordings, {as_text(key): value for key, value in labels.items()}, "labels", reading)
     elif labels is None and reading.participants is not None:
-        if by_id := _labels_by_id(reading.participants, reading, is_optional=True):
+        if by_id := _labels_by_id(reading.participants, recordings, reading, is_optional=True):
             recordings = _match(recordings, by_id, reading.participants.attrs["path"], reading)
     elif labels is None and options.label_column and all(recording.label is None for recording in recordings):
         raise InputError("--label-column needs a sheet; give one with --labels FILE")
@@ -69,7 +70,7 @@ def _from_file(recordings: list[Recording], path: Path, reading: Reading) -> lis
     from eeggp.data.readers.arrays import find_labels
 
     if path.suffix.lower() not in VARIABLE_READERS:
-        return _match(recordings, _labels_by_id(read_sheet(path, reading), reading), str(path), reading)
+        return _match(recordings, _labels_by_id(read_sheet(path, reading), recordings, reading), str(path), reading)
     if not all(recording.is_numbered for recording in recordings):
         raise InputError(f"{path}: a bare list of labels has no ids to match the subjects by; give a sheet with ids")
     variables = reader_for(path).read_variables(path)
@@ -83,11 +84,15 @@ def label_text(cell: str) -> str:
 
 
 def read_sheet(path: Path, reading: Reading) -> pd.DataFrame:
+    if path.is_file() and path.stat().st_size > MAX_SHEET_BYTES:
+        raise InputError(f"{path}: too large for a sheet of labels; the limit is {MAX_SHEET_BYTES >> 20} MiB")
     asked = [name for name in (reading.options.id_column, reading.options.label_column) if name]
     return read_table(path, expect=(*asked, *ID_NAMES, *LABEL_NAMES))
 
 
-def _labels_by_id(table: pd.DataFrame, reading: Reading, *, is_optional: bool = False) -> dict[str, Any]:
+def _labels_by_id(
+    table: pd.DataFrame, recordings: list[Recording], reading: Reading, *, is_optional: bool = False
+) -> dict[str, Any]:
     """Label by id; "" where the cell is empty. Empty if `is_optional` and no column is plainly the labels."""
     options, path = reading.options, Path(table.attrs["path"])
     listing = f"its columns are {name_some(table.columns, 20)}"
@@ -97,8 +102,7 @@ def _labels_by_id(table: pd.DataFrame, reading: Reading, *, is_optional: bool = 
     named = [name for name in table.columns if not name.startswith("Unnamed: ")]
     label = find_column(table, [options.label_column]) if options.label_column else None
     others = table.drop(columns=label or [])
-    ids = find_column(others, [options.id_column] if options.id_column else ID_NAMES)
-    ids = ids or next((name for name in others if others[name][others[name] != ""].is_unique), None)
+    ids = find_column(others, [options.id_column]) if options.id_column else _guess_id_column(others, recordings)
     if ids is None or not table[ids].any():
         raise InputError(f"{path}: no column holds subject ids; name it with --id-column ({listing})")
     if label is None:
@@ -125,6 +129,18 @@ def _labels_by_id(table: pd.DataFrame, reading: Reading, *, is_optional: bool = 
     return by_id
 
 
+def _guess_id_column(table: pd.DataFrame, recordings: list[Recording]) -> str | None:
+    """The column that spells out most subjects' ids; else one named like an id; else the first without repeats."""
+    # Bare numbers prove nothing: ages and row numbers would match too.
+    spelt = {recording.subject.casefold() for recording in recordings if not recording.subject.isdigit()}
+    hits = {name: len(spelt & set(table[name].str.casefold())) for name in table}
+    named = find_column(table, ID_NAMES)
+    best = max(hits, key=lambda name: (hits[name], name == named), default=None)
+    if best is not None and hits[best] > len(spelt) / 2:
+        return str(best)
+    return named or next((name for name in table if table[name][table[name] != ""].is_unique), None)
+
+
 def _match(recordings: list[Recording], by_id: dict[str, Any], sheet: str, reading: Reading) -> list[Recording]:
     matcher, short = IdMatcher(by_id, sheet), Path(sheet).name
     labelled: list[Recording] = []
@@ -147,6 +163,13 @@ def _match(recordings: list[Recording], by_id: dict[str, Any], sheet: str, readi
             raise InputError(f"{sheet}: the id {row} could be subject {' or '.join(names)}; write the ids in full")
         if any(is_by_number for _, is_by_number in claimants.values()):
             reading.note(f"Matched ids in {short} to recordings by their number, as the spelling differs")
+    if all(recording.is_numbered for recording in recordings):
+        if not len(claims) == len(by_id) == len(recordings):
+            raise InputError(
+                f"{recordings[0].origin} holds no subject ids, so {sheet} must number its rows 1 to {len(recordings)}, "
+                "each once; or store the ids in the array's file, as `subjects`"
+            )
+        reading.note(f"The array has no subject ids, so those in {short} were taken as its row numbers, from 1")
     if not labelled:
         raise InputError(
             f"{sheet}: gives a label to no recording. Its ids are {name_some(by_id, 4)}; the recordings' are "

@@ -92,6 +92,12 @@ def read_cohort(source: Any, options: Options, subjects: Any = None) -> tuple[xr
     name = str(source) if is_path else ""
     if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
         source, subjects = list(source.values()), list(source)
+    if isinstance(options.labels, str | os.PathLike) and not Path(options.labels).expanduser().is_file():
+        raise InputError(f"{options.labels}: no such file of labels")
+    if isinstance(source, list | tuple) and source and all(isinstance(item, np.ndarray) for item in source):
+        if len({item.shape for item in source}) > 1:
+            raise InputError("the arrays in the list differ in shape; each must be (electrode, time)")
+        source = np.stack(source)
     if isinstance(source, list | tuple):
         recordings = _read_items(source, subjects, reading)
     else:
@@ -145,7 +151,10 @@ def _describe_rows(recordings: list[Recording], subjects: Any, reading: Reading)
     if subjects is not None:
         if len(subjects) != len(recordings):
             raise InputError(f"{len(subjects)} subject ids are given for {len(recordings)} subjects")
-        recordings = [replace(one, subject=as_text(name)) for one, name in zip(recordings, subjects, strict=True)]
+        recordings = [
+            replace(one, subject=as_text(name), is_numbered=False)
+            for one, name in zip(recordings, subjects, strict=True)
+        ]
     labels = reading.options.labels
     return label_in_order(recordings, labels, "labels") if is_in_order(labels) else recordings
 

@@ -100,6 +100,11 @@ class Reading:
     participants: pd.DataFrame | None = None  # The sheet that lies with the data.
     _notes: dict[str, dict[str, None]] = field(default_factory=dict)
 
+    @property
+    def is_shaped(self) -> bool:
+        """Whether the source is a cohort that eeggp made, whose electrodes are chosen already."""
+        return self.stored is not None and "position" in self.stored and "notes" in self.stored.attrs
+
     def note(self, sentence: str) -> None:
         self._notes.setdefault(sentence, {})
 

@@ -72,7 +72,8 @@ def resample(data: np.ndarray, times: np.ndarray, rate: float, who: str) -> tupl
     step = time_step(times)
     if len(times) < 2 or np.abs(np.diff(times) - step).max() > step / 2:
         raise InputError(f"{who}: --resample needs two or more evenly spaced time points")
-    first, last = np.ceil((times[0] - step / 2) * rate - 1e-9), np.floor((times[-1] + step / 2) * rate + 1e-9)
+    first = np.ceil((times[0] - min(step, 1 / rate) / 2) * rate - 1e-9)
+    last = np.floor((times[-1] + step / 2) * rate + 1e-9)
     if last <= first:
         raise InputError(f"{who} spans {times[0]:g} to {times[-1]:g} s, too short for --resample {rate:g}")
     check_size(8 * len(data) * (last - first), f"{who} at --resample {rate:g}")

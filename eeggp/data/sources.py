@@ -112,7 +112,7 @@ def read_files(
     for path, recording in found:
         if not recording.subject:
             ids = ids or ids_of_files(among or paths, root)
-            yield replace(recording, subject=ids[path], is_named_after_file=True)
+            yield replace(recording, subject=ids[path], is_named_after_file=True, is_numbered=False)
         elif recording.is_numbered and len(among or paths) > 1:
             # Row 1 of one file is not the person in row 1 of another.
             name = "-".join([*path.relative_to(root).parts[:-1], bare_name(path.name), recording.subject])

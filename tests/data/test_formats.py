@@ -1,6 +1,7 @@
 """One cohort, written by each format's usual writer, reads back the same."""
 
 import shutil
+import tracemalloc
 from pathlib import Path
 
 import mne
@@ -193,3 +194,43 @@ def test_version_1_cohort_file_still_opens():
     assert cohort.n_trials.values.tolist() == [5, 6, 7, 8]
     assert np.isfinite(cohort.position).all()
     assert (cohort.positive_class, cohort.notes) == ("a", '["Simulated."]')
+
+
+def test_matlab_7_3_arrays_of_text(study, tmp_path):
+    names = {"y": study.labels, "channels": study.names, "subjects": study.subjects, "times": study.times}
+    variables = {"X": study.x} | {name: np.array(values) for name, values in names.items()}
+    pytest.importorskip("hdf5storage").savemat(str(tmp_path / "erp.mat"), variables)
+    study.assert_read(load(tmp_path / "erp.mat"))
+
+
+def test_a_clinical_edf_with_a_faster_ecg(study, tmp_path):
+    edfio = pytest.importorskip("edfio")
+    pairs = zip(study.names, study.raw(0).get_data() * 1e3, strict=True)
+    signals = [edfio.EdfSignal(row, 100, label=f"EEG {name}-Ref", physical_dimension="mV") for name, row in pairs]
+    signals.append(edfio.EdfSignal(np.sin(np.arange(2000)), 500, label="ECG II", physical_dimension="mV"))
+    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(t, None, "target") for t in (1, 3)]).write(tmp_path / "a.edf")
+    cohort = load(tmp_path / "a.edf", **CUT)
+    assert cohort.electrode.values.tolist() == study.names
+    np.testing.assert_allclose(cohort.eeg[0], study.x[0], atol=2e-3)
+    assert "not EEG: ECG II" in cohort.notes
+
+
+def test_r_dimnames_name_the_axes(study, tmp_path, monkeypatch):
+    """rdata cannot write dimnames, so this stands in the DataArray that it reads them as."""
+    rdata = pytest.importorskip("rdata")
+    coords = {"Time": study.times.astype(str), "Channel": study.names, "Subject": study.subjects}
+    monkeypatch.setattr(rdata, "read_rda", lambda path: {"erp": xr.DataArray(study.x.T, coords), "y": study.labels})
+    (tmp_path / "a.rda").write_bytes(b"RDX3")
+    study.assert_read(load(tmp_path / "a.rda"))
+
+
+def test_reading_holds_no_more_than_one_subjects_trials(study, tmp_path):
+    trials = np.random.default_rng(0).normal(0, 1e-5, (60, 12, 500))
+    for subject in range(12):
+        mne.EpochsArray(trials + subject * 1e-6, study.info()).save(tmp_path / f"P{subject}-epo.fif")
+    load(tmp_path / "P0-epo.fif")  # So that imports do not count.
+    tracemalloc.start()
+    load(tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * trials.nbytes

@@ -148,3 +148,21 @@ def test_mne_long_table_with_trials_and_other_channels(study, tmp_path):
     np.testing.assert_allclose(cohort.eeg[0], study.x[0, :-1], atol=1e-5)
     assert (cohort.subject.item(), cohort.n_trials.item()) == ("P1", 2)
     assert "not EEG: Oz" in cohort.notes
+
+
+def test_a_running_number_is_not_taken_for_the_id(study, tmp_path):
+    rows = [f"{4 - row},{study.subjects[row]},{study.labels[row]}" for row in (3, 2, 1, 0)]
+    (tmp_path / "groups.csv").write_text("\n".join(["ID,EEG code,group", *rows]))
+    study.assert_read(load(study.npz(tmp_path / "a.npz", y=None), labels=tmp_path / "groups.csv"))
+
+
+def test_ids_are_not_forced_on_an_array_without_any(study, tmp_path):
+    with pytest.raises(InputError, match="holds no subject ids"):
+        load(study.npz(tmp_path / "a.npz", subjects=None), labels=study.sheet(tmp_path / "groups.csv"))
+
+
+def test_an_oversized_sheet_is_refused(study, tmp_path):
+    with (tmp_path / "groups.csv").open("wb") as file:
+        file.truncate(2**26)
+    with pytest.raises(InputError, match=r"groups\.csv: too large"):
+        load(study.x, labels=tmp_path / "groups.csv")

@@ -141,7 +141,7 @@ def from_variables(
     """A recording for each subject of the tensor. With `has_fixed_axes` the order is subject, electrode, time."""
     name = _find_tensor(variables, origin, reading)
     tensor = variables[name]
-    values = np.asarray(tensor)
+    values: np.ndarray = np.asarray(tensor)
     if values.dtype.kind not in "iuf" or not values.size:
         raise InputError(f"{origin}: {name} must hold real numbers, but is {values.dtype} of shape {values.shape}")
     others = {key: value for key, value in variables.items() if key != name}
@@ -165,9 +165,8 @@ def from_variables(
             along[axis] = tensor[dim].to_numpy()
 
     full = [*axes, *(axis for axis in ("trial", *DIMS) if axis not in axes)]
-    values = values.reshape(values.shape + (1,) * (4 - values.ndim)).transpose(
-        [full.index(a) for a in ("trial", *DIMS)]
-    )
+    order = [full.index(axis) for axis in ("trial", *DIMS)]
+    values = np.expand_dims(values, tuple(range(values.ndim, 4))).transpose(order)
     described = [*along.items(), *([] if labels is None else [("subject", labels)])]
     for axis, vector in described:
         if len(vector) != (size := values.shape[1 + DIMS.index(axis)]):

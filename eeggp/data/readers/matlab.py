@@ -32,8 +32,26 @@ def read_variables(path: Path, names: list[str] | None = None) -> dict[str, Any]
             check_size(sum(sizes), path)
             # pymatreader drops axes of length 1, which --axes still counts.
             shapes = {name: item.shape[::-1] for name, item in file.items() if getattr(item, "ndim", 0) > 2}
+            texts = _rows_of_text(file)
         variables = flatten(pymatreader.read_mat(path, variable_names=names))
+        variables |= {name: rows for name, rows in texts.items() if name in variables}
         return {name: value.reshape(shapes[name]) if name in shapes else value for name, value in variables.items()}
+
+
+def _rows_of_text(file: h5py.File) -> dict[str, np.ndarray]:
+    """Character matrices with a name in each row, which pymatreader would run together."""
+    found = {}
+
+    def visit(name: str, item: Any) -> None:
+        if item.attrs.get("MATLAB_class") == b"char" and item.ndim == 2 and not name.startswith("#"):
+            # hdf5storage writes a NumPy array of strings as one row, and notes its true shape.
+            count = int(np.prod(item.attrs.get("Python.Shape", item.shape[1])))
+            if count > 1 and item.size % count == 0:
+                rows = item[()].T.reshape(count, -1)
+                found[name.replace("/", ".")] = np.array(["".join(map(chr, row)).strip("\0 ") for row in rows])
+
+    file.visititems(visit)
+    return found
 
 
 def _simplify(value: Any) -> Any:

@@ -49,7 +49,8 @@ def _means_truncated(warning: str, path: Path) -> bool:
 
 def stored_ids(items: Sequence[Any]) -> list[str] | None:
     """The subject ids in the objects, if all have one and they are not all the same placeholder."""
-    ids = [((getattr(item, "info", None) or {}).get("subject_info") or {}).get("his_id") for item in items]
+    infos: list[Any] = [info if isinstance(info := getattr(item, "info", None), mne.Info) else {} for item in items]
+    ids = [(info.get("subject_info") or {}).get("his_id") for info in infos]
     return [str(one) for one in ids] if all(ids) and (len(set(ids)) > 1 or len(ids) == 1) else None
 
 

@@ -28,8 +28,7 @@ def read(path: Path, reading: Reading) -> Iterator[Recording]:
 
 def from_xarray(source: xr.Dataset | xr.DataArray, origin: str, reading: Reading) -> Iterator[Recording]:
     dataset = source.to_dataset(name="eeg") if isinstance(source, xr.DataArray) else source
-    is_cohort = "position" in dataset and "notes" in dataset.attrs
-    reading.stored = dataset.assign_attrs(eeggp_format=KIND) if is_cohort else dataset
+    reading.stored = dataset
     reading.study = str(dataset.attrs.get("study", ""))
     name = reading.options.variable or "eeg"
     unit = dataset[name].attrs.get("units") if name in dataset else None
