@@ -1,5 +1,7 @@
 """Which electrodes the models used when: the paper's heat maps and histograms, and scalp maps."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
@@ -48,15 +50,16 @@ def fold_maps(findings: Findings, row: int) -> Figure:
 def overall_maps(findings: Findings, row: int) -> Figure:
     """How often each cell was selected and its mean weight, beside the truth where that is known."""
     layout, weight, truth = findings.layout, findings.mean_weight(row), findings.truth
-    maps = [
+    maps: list[tuple[str, np.ndarray, float, dict[str, Any]]] = [
         ("How often selected", findings.active(row).mean(axis=(0, 1)), 1, {"format": PercentFormatter(1)}),
         ("Mean weight", weight, _top_of_scale(weight, 0.99), {"extend": "max"}),
     ]
     figure = style.new_figure(layout.height + 1.3)
-    grid = figure.subplots(1, len(maps) + (truth is not None), squeeze=False)[0]
-    for axes, (title, values, top, scale) in zip(grid, maps, strict=False):
-        image = panels.heat_map(axes, values, layout, names=axes is grid[0], cmap="inferno", vmin=0, vmax=top)
-        below = axes.inset_axes((0.1, -0.52 / layout.height, 0.8, 0.08 / layout.height))
+    cells = figure.add_gridspec(2, len(maps) + (truth is not None), height_ratios=(layout.height, 0.08), hspace=0)
+    grid = [figure.add_subplot(cells[0, column]) for column in range(cells.ncols)]
+    for column, (title, values, top, scale) in enumerate(maps):
+        axes, below = grid[column], figure.add_subplot(cells[1, column])
+        image = panels.heat_map(axes, values, layout, names=not column, cmap="inferno", vmin=0, vmax=top)
         figure.colorbar(image, cax=below, orientation="horizontal", ticks=MaxNLocator(4, steps=[1, 2, 5]), **scale)
         axes.set_title(title)
         if truth is not None:

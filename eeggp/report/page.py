@@ -45,7 +45,7 @@ def write_report(results: xr.Dataset, folder: str | Path) -> Path:
     with html.staged_report(folder) as stage:
         steps = [comparison_section, errors_section, over_time_section, activation_section, agreement_section]
         if cohort_map is not None:
-            steps.insert(3, lambda _, folder: map_section(cohort_map, folder))
+            steps.insert(3, lambda findings, folder: map_section(cohort_map, folder))
         drawn = [step(findings, stage) for step in tqdm(steps, desc="report", unit="section", leave=False)]
         sections = [first, *drawn, data_section(findings), settings_section(findings)]
         negative, positive = (style.plain(name, 40) for name in findings.classes)

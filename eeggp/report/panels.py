@@ -110,7 +110,7 @@ def rows_height(count: int) -> float:
 def name_rows(axes: Axes, names: Sequence[object] | np.ndarray, noun: str) -> None:
     """Name the rows of `time_image`; where all would not fit, name every nth and say so."""
     step = -(-len(names) // _MOST_NAMED_ROWS)
-    rows = np.arange(0, len(names), step)
+    rows = range(0, len(names), step)
     size = min(7.0, 72 * 0.92 * rows_height(len(names)) / len(rows))
     # Plain texts, left out of the layout: as ticks they would double the time that a figure takes.
     beside = offset_copy(axes.get_yaxis_transform(), axes.get_figure(root=True), x=-2, units="points")

@@ -1,5 +1,7 @@
 """How well each method predicts: the comparison, confusion matrices and calibration."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -54,7 +56,9 @@ def annotate_cells(axes: Axes, texts: np.ndarray, dark: np.ndarray, size: float 
 @style.styled
 def confusion(findings: Findings) -> Figure:
     figure, panels = style.panel_grid(len(findings.rows), 1.4, most_columns=5)
-    classes = [style.plain(name, 10) for name in findings.classes]
+    lines = [textwrap.wrap(style.plain(name, 28), 14) for name in findings.classes]
+    classes = ["\n".join(name) for name in lines]
+    size = min(6.5, 64 / max((len(line) for name in lines for line in name), default=1))
     for row, axes in enumerate(panels):
         counts = confusion_counts(findings, row)
         shares = counts / counts.sum(axis=1, keepdims=True)
@@ -62,8 +66,8 @@ def confusion(findings: Findings) -> Figure:
         texts = [f"{share:.0%}\n{round(count, 1):g}" for share, count in zip(shares.flat, counts.flat, strict=True)]
         annotate_cells(axes, np.reshape(texts, (2, 2)), shares > 0.6)
         axes.set_box_aspect(1)
-        axes.set_xticks([0, 1], classes, fontsize=6.5)
-        axes.set_yticks([0, 1], classes, fontsize=6.5, rotation=90, va="center")
+        axes.set_xticks([0, 1], classes, fontsize=size)
+        axes.set_yticks([0, 1], classes, fontsize=size, rotation=90, va="center")
         axes.set_title(findings.label(row))
     figure.supxlabel("Predicted group")
     figure.supylabel("True group")

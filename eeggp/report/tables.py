@@ -39,7 +39,7 @@ def differences(findings: Findings, pairs: list[tuple[int, int]]) -> pd.DataFram
         record = {"First": findings.names[first], "Second": findings.names[second]}
         for metric in ("accuracy", "auc"):
             gap, name = findings.difference(first, second, metric), METRIC_NAMES[metric]
-            record[name] = f"{signed(gap['difference'], 3)} ({signed(gap['low'])} to {signed(gap['high'])})"
+            record[name] = f"{signed(gap['difference'])} ({signed(gap['low'])} to {signed(gap['high'])})"
             side = "first is ahead" if gap["difference"] > 0 else "first is behind"
             record[f"{name}: verdict"] = "within noise" if gap["within_noise"] else side
         records.append(record)

@@ -1,5 +1,7 @@
 """What the model of each time point predicts, before a rule joins them."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -24,7 +26,7 @@ def accuracy_over_time(findings: Findings, rows: list[int]) -> Figure:
     figure, grid = style.panel_grid(len(rows), 1.55 if len(rows) > 2 else 2.1)
     curves = np.array([local_accuracy(findings, row) for row in rows])
     limits = (min(0.45, curves.min() - 0.02), min(1.01, max(findings.larger_share, curves.max()) + 0.04))
-    planted = [] if findings.truth is None else np.flatnonzero(findings.truth.any(axis=0))
+    planted = np.flatnonzero([] if findings.truth is None else findings.truth.any(axis=0))
     spans = [(layout.edges[time], layout.edges[time + 1] - layout.edges[time]) for time in planted]
     marker = "o" if len(layout.times) < 8 else ""
     for row, axes, (accuracy, balanced) in zip(rows, grid, curves, strict=True):
@@ -58,11 +60,10 @@ def local_predictions(findings: Findings, rows: list[int]) -> Figure:
         axes.axhline(border, color=style.INK, lw=1.2)
         axes.set_title(findings.label(row))
     panels.name_rows(grid[0], findings.results["subject"].to_numpy()[order], "Subject")
-    side = grid[-1].get_yaxis_transform()
-    for name, middle, colour in zip(
-        findings.classes, (border / 2, (border + count) / 2), style.GROUP_COLOURS, strict=True
-    ):
-        grid[-1].text(1.02, middle, style.plain(name), transform=side, rotation=-90, va="center", color=colour)
+    negative, positive = (style.plain(name, 20) for name in findings.classes)
+    beside: dict[str, Any] = {"transform": grid[-1].transAxes, "rotation": -90}
+    grid[-1].text(1.02, 1, negative, va="top", color=style.GROUP_COLOURS[0], **beside)
+    grid[-1].text(1.02, 0, positive, va="bottom", color=style.GROUP_COLOURS[1], **beside)
     label = f"Local probability of {style.plain(findings.classes[1])}"
     figure.colorbar(image, ax=grid, location="bottom", label=label, shrink=0.45, aspect=35, pad=0.01)
     return figure

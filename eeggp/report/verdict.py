@@ -62,8 +62,8 @@ def _gap(findings: Findings, first: int, second: int, metric: str, name: str) ->
     return f"{verdict} in {name} ({signed(gap['difference'])}, interval {signed(gap['low'])} to {signed(gap['high'])})"
 
 
-def signed(value: float, digits: int = 2) -> str:
-    return f"{value:+z.{digits}f}".replace("-", "−")
+def signed(value: float) -> str:
+    return f"{value:+.3f}".replace("-", "−")
 
 
 def _worth_of_gp(findings: Findings) -> list[Markup]:
@@ -77,12 +77,12 @@ def _worth_of_gp(findings: Findings) -> list[Markup]:
         lead = "These data do not show which kind of method is better."
     else:
         ahead, behind = (gp, rival) if gap["difference"] > 0 else (rival, gp)
-        lead = f"On these data {findings.names[ahead]} does better than {findings.names[behind]}."
+        lead = f"On these data {findings.names[ahead]} beats {findings.names[behind]} in AUC."
     return [
         html.paragraph(
             html.strong(lead),
-            f"Set against the best of the others, {findings.names[rival]}, the best Gaussian process method, "
-            f"{findings.names[gp]}, is {_gap(findings, gp, rival, 'auc', 'AUC')} and "
+            f"The best Gaussian process method is {findings.names[gp]}, and the best other is {findings.names[rival]}.",
+            f"The first is {_gap(findings, gp, rival, 'auc', 'AUC')} and "
             f"{_gap(findings, gp, rival, 'accuracy', 'accuracy')}.",
         )
     ]

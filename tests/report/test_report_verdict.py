@@ -12,8 +12,8 @@ ROWS = (("majority", np.nan), ("logistic", np.nan), ("lgp-plus", np.nan))
     ("strength", "expected"),
     [
         ((0, 0, 0), ["no evidence"]),
-        ((0, 1, 4), ["Yes:", "lgp-plus does better than logistic", "is ahead in AUC (+"]),
-        ((0, 4, 1), ["Yes:", "logistic does better than lgp-plus", "is behind in AUC (−"]),
+        ((0, 1, 4), ["Yes:", "lgp-plus beats logistic", "is ahead in AUC (+"]),
+        ((0, 4, 1), ["Yes:", "logistic beats lgp-plus", "is behind in AUC (−"]),
         ((0, 1.5, 1.5), ["Yes:", "do not show which", "within noise in AUC"]),
     ],
 )
