@@ -55,7 +55,7 @@ def _classes(y: np.ndarray) -> np.ndarray:
 
 def _trials(trials: Any, successes: np.ndarray) -> np.ndarray:
     if trials is None and successes.max() > 1:
-        raise InputError("the binomial family needs `trials`, the number of trials behind each count")
+        raise InputError("the binomial family needs the number of trials behind each count (trials=, or --trials)")
     counts = _counts(1 if trials is None else trials, "the trials", lowest=1)
     if counts.ndim and counts.shape != successes.shape:
         raise InputError(

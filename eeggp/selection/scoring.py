@@ -42,6 +42,7 @@ class ColumnScores:
     kinds: np.ndarray  # (K,): the row of `nuisance` that each column is compared with; −1 for a flat column
     n_fits: int
     n_unconverged: int
+    most_iterations: int = 0
 
     def medians(self) -> np.ndarray:
         return np.median(self.real, axis=0)
@@ -128,11 +129,13 @@ def score_columns(
     y = tensor(_on_grid(_standardise(response.y[:, None]))[:, 0] if response.family == "gaussian" else response.y)
     trials = None if response.trials is None else tensor(response.trials)
     options |= {"family": response.family, "trials": trials, "tau": tau, "batch_mb": batch_mb}
+    iterations: list[int] = []
 
-    with single_threaded(), tqdm(desc="select", unit="fit", leave=False, disable=not progress) as bar:
+    with single_threaded(), tqdm(desc="select", unit="fit", leave=False, disable=not progress, delay=1) as bar:
 
         def measure(fit: Fit, design: Tensor) -> Tensor:
             sizes = torch.stack([STATISTICS[name](fit, design, y, options) for name in statistics])
+            iterations.append(int(fit.iterations.max()))
             bar.update(len(design))
             return sizes
 
@@ -153,10 +156,12 @@ def score_columns(
             )
             n_fits = real.shape[1]
 
+    if real.isnan().any() or added.isnan().any():
+        raise InputError(f"the {response.family} model broke down numerically on this table; try another family")
     # A flat column moves nothing, so its slope is the prior's alone.
     real_scores = np.where(kinds < 0, -float(tau), real.cpu().numpy().astype(np.float64))
     nuisance_scores = added.cpu().numpy().astype(np.float64).reshape(len(statistics), kinds.max() + 1, -1)
     return {
-        name: ColumnScores(real_scores[place], nuisance_scores[place], kinds, n_fits, unconverged)
+        name: ColumnScores(real_scores[place], nuisance_scores[place], kinds, n_fits, unconverged, max(iterations))
         for place, name in enumerate(statistics)
     }

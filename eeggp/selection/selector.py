@@ -21,6 +21,7 @@ from eeggp.selection.scoring import ColumnScores, score_columns
 from eeggp.selection.statistics import STATISTICS
 from eeggp.selection.threshold import MAX_NUISANCE, columns_needed, is_selected, threshold
 
+MIN_ROWS = 3
 MAX_COLUMNS = 5_000
 MAX_CELLS = 50_000_000
 
@@ -60,6 +61,7 @@ class GPSelector(SelectorMixin, BaseEstimator):
     kinds_ : (K,) the row of `nuisance_scores_` that each column is compared with; −1 for a constant column.
     engine_ : the engine that ran.
     n_fits_, n_unconverged_ : how many GPs were fitted, and how many of them fell short.
+    n_iter_ : iterations of the longest fit.
     """
 
     def __init__(
@@ -101,7 +103,7 @@ class GPSelector(SelectorMixin, BaseEstimator):
         """Score the columns of X (n, K) against y (n,). `trials` (n,) replaces the constructor's."""
         self._check_settings()
         vars(self).pop("support_", None)
-        table, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
+        table, y = validate_data(self, X, y, dtype=np.float64)
         _check_table(table)
         q = _percentiles(self.q, table.shape[1])
         self.engine_ = resolve_engine(self.engine, len(table))
@@ -122,7 +124,7 @@ class GPSelector(SelectorMixin, BaseEstimator):
             max_iter=self.max_iter,
         )[self.statistic]
         self.fit_scores_, self.nuisance_scores_, self.kinds_ = found.real, found.nuisance, found.kinds
-        self.n_fits_, self.n_unconverged_ = found.n_fits, found.n_unconverged
+        self.n_fits_, self.n_unconverged_, self.n_iter_ = found.n_fits, found.n_unconverged, found.most_iterations
         self.scores_, ranks = found.medians(), found.ranks()
         self.pvalues_ = ranks if self.nuisance == "random" else np.full_like(ranks, np.nan)
         self.support_ = is_selected(ranks, q) & (found.kinds >= 0)
@@ -208,6 +210,8 @@ def _check_count(name: str, value: Any, highest: int) -> None:
 
 
 def _check_table(table: np.ndarray) -> None:
+    if len(table) < MIN_ROWS:
+        raise InputError(f"selection needs at least {MIN_ROWS} rows, but n_samples = {len(table)}")
     if table.shape[1] > MAX_COLUMNS or table.size > MAX_CELLS:
         raise InputError(
             f"{table.shape[0]:,} rows × {table.shape[1]:,} columns are past the selector's limits of "

@@ -1,0 +1,89 @@
+"""Rerun every simulation table of Hu and Dey's paper and its appendix, and draw its correlation histograms.
+
+Each repetition is stored as it ends, so the same command resumes, and more --repetitions reuse the earlier ones.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from simulations.histograms import draw_correlations
+from simulations.runs import Outcome, Setting, run_once
+from simulations.tables import COMPARISONS, Outcomes
+
+from eeggp.cli.options import MAX_SEED, list_of, whole_number
+from eeggp.errors import InputError
+from eeggp.evaluate.parallel import Workers
+from eeggp.evaluate.store import PieceStore, fingerprint, locked_folder
+from eeggp.files import atomic_path
+from eeggp.report.style import SIMULATED_LABEL, save_figure
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True, help="folder for tables.md, the histograms and the pieces")
+    parser.add_argument("--repetitions", type=whole_number(1, 10_000), default=50, help="(default: 50)")
+    parser.add_argument(
+        "--tables", type=list_of(str), default=list(COMPARISONS), help=f"any of {','.join(COMPARISONS)} (default: all)"
+    )
+    parser.add_argument("--seed", type=whole_number(0, MAX_SEED), default=0)
+    parser.add_argument("--jobs", type=whole_number(1, 1024), help="cores to use (default: all)")
+    parser.add_argument("--page", type=Path, help="also replace the marked tables in this Markdown page")
+    args = parser.parse_args()
+    if unknown := [name for name in args.tables if name not in COMPARISONS]:
+        parser.error(f"no table {unknown[0]!r}; choose from {', '.join(COMPARISONS)}")
+    if args.page and not args.page.is_file():
+        parser.error(f"{args.page}: no such file")
+    return args
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def update_page(page: Path, tables: dict[str, str]) -> None:
+    def refill(block: re.Match[str]) -> str:
+        return f"<!-- table {block[1]} -->\n{tables[block[1]]}\n<!-- end -->" if block[1] in tables else block[0]
+
+    write_text(page, re.sub(r"<!-- table (\S+) -->.*?<!-- end -->", refill, page.read_text("utf-8"), flags=re.S))
+
+
+def run(args: argparse.Namespace) -> None:
+    outcomes: Outcomes = {}
+    tables: dict[str, str] = {}
+    with locked_folder(args.out), Workers(args.jobs) as workers:
+        save_figure(draw_correlations(args.seed), args.out / "nuisance-correlations.png", credit=SIMULATED_LABEL)
+        store = PieceStore(args.out, "simulations", fingerprint(args.seed))
+
+        def repeat(setting: Setting) -> Outcome:
+            tasks = {f"{setting.name}_{number}": (setting, number) for number in range(args.repetitions)}
+            pieces = workers.run(run_once, tasks, shared=args.seed, store=store, label=setting.name)
+            return Outcome.of(setting, list(pieces.values()))
+
+        report = f"# Simulations: {args.repetitions} repetitions, seed {args.seed}\n"
+        print(report, end="")
+        for name in args.tables:
+            settings, render = COMPARISONS[name]
+            outcomes |= {setting: repeat(setting) for setting in settings if setting not in outcomes}
+            tables[name] = render(outcomes)
+            section = f"\n## Table {name}\n\n{tables[name]}\n"
+            print(section, end="", flush=True)
+            report += section
+            write_text(args.out / "tables.md", report)
+    if args.page:
+        update_page(args.page, tables)
+    runs = [scores for outcome in outcomes.values() for scores in outcome.scores["relevance"]]
+    print(f"\n{sum(run.n_unconverged for run in runs)} of {sum(run.n_fits for run in runs):,} fits did not converge.")
+
+
+if __name__ == "__main__":
+    try:
+        run(parse_arguments())
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        print("interrupted; the same command resumes", file=sys.stderr)
+        sys.exit(130)
