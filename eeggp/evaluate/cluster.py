@@ -1,5 +1,6 @@
 """Pieces of work on a Dask cluster."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Generator, Mapping
@@ -37,6 +38,10 @@ def _run_on_worker(job: _Parcel, task: _Parcel) -> Arrays:
     return work(shared, task.content)
 
 
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
 class Cluster:
     """A connection to the Dask scheduler at `address`."""
 
@@ -51,7 +56,13 @@ class Cluster:
             notice(f"the Dask cluster at {address} has no workers yet; waiting for one")
 
     def close(self) -> None:
-        self._client.close()
+        # After losing its scheduler the client logs a traceback as it closes; `compute` has named the cause already.
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_has_no_traceback)
+        try:
+            self._client.close()
+        finally:
+            log.removeFilter(_has_no_traceback)
 
     def compute(
         self, work: Callable[[Any, Any], Arrays], shared: Any, tasks: Mapping[str, Any]

@@ -53,7 +53,7 @@ class Design:
             raise InputError(f"tau must be above 0, not {self.tau}")
         for name, low, high in (("folds", 2, 10**6), ("repeats", 1, MAX_REPEATS), ("seed", 0, 2**32 - 1)):
             value = getattr(self, name)
-            if not isinstance(value, Integral) or not low <= value <= high:
+            if not isinstance(value, Integral) or not low <= int(value) <= high:
                 raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
             object.__setattr__(self, name, int(value))
 

@@ -26,9 +26,9 @@ METHODS = {
     "majority": Method("peers", "MajorityClassifier"),
     "logistic": Method("peers", "LogisticClassifier"),
     "sliding-lda": Method("peers", "SlidingLDAClassifier"),
-    "lgp-plus": Method("lgp_plus", "LocalGPPlusClassifier"),
     "lgp2": Method("lgp", "LocalGPClassifier", {"nuisance": "pca"}, ("q", "tau")),
     "lgp1": Method("lgp", "LocalGPClassifier", {"nuisance": "random"}, ("q", "tau")),
+    "lgp-plus": Method("lgp_plus", "LocalGPPlusClassifier"),
     "lbm-independent": Method("lbm", "LocalBayesClassifier", {"prior": "independent"}),
     "lbm-structured": Method("lbm", "LocalBayesClassifier", {"prior": "structured"}),
 }

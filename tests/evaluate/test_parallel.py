@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import threading
 import time
 
@@ -129,3 +131,22 @@ def test_a_scheduler_that_has_gone_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
         Workers(scheduler=address)
+
+
+def test_the_loss_of_the_scheduler_is_one_plain_error(caplog):
+    pytest.importorskip("distributed")
+    script = """
+import distributed, sys
+local = distributed.LocalCluster(
+    n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+)
+print(local.scheduler_address, flush=True)
+sys.stdin.read()
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as one:
+        address = one.stdout.readline().strip()
+        with pytest.raises(ConnectionError, match=f"lost the Dask scheduler at {address}"):
+            run_pieces(lambda shared, task: os._exit(1), TASKS, scheduler=address)
+    assert not [record for record in caplog.records if record.exc_info]
