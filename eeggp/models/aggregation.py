@@ -14,7 +14,6 @@ from eeggp.errors import InputError
 
 _UNDECIDED = 1e-4
 _MOST_LOGIT = 30.0
-_SLOPE_PRIOR_SD = 4.0
 
 
 def longest_run_length(flags: np.ndarray) -> np.ndarray:
@@ -46,20 +45,22 @@ def weighted_vote(local: np.ndarray) -> np.ndarray:
 def calibrate(scores: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Slope a > 0 and intercept b of P(y = 1) = sigmoid(a · score + b), from held-out scores and 0/1 labels.
 
-    Logistic regression with the prior √a exp(−a² / 32) on the slope per SD of the scores. The prior keeps the slope
-    finite when the classes separate, and positive when a weak score ranks the training subjects backwards by chance.
+    Logistic regression with the prior √a exp(−a² / 2s²) on the slope per SD of the scores, s = min(4, n / 10).
+    The prior keeps the slope finite when the classes separate, modest when a handful of subjects may have separated
+    by luck, and positive when a weak score ranks them backwards.
     """
     centre, spread = scores.mean(), scores.std()
     if spread < 1e-12:
         return np.array([0.0, logit(y.mean())])
     standard, sign = (scores - centre) / spread, 2.0 * y - 1
+    prior_sd = min(4.0, len(y) / 10)
 
     def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         slope, intercept = parameters
         margin = sign * (slope * standard + intercept)
         pull = sign * expit(-margin)
-        value = -log_expit(margin).sum() - np.log(slope) / 2 + (slope / _SLOPE_PRIOR_SD) ** 2 / 2
-        return value, np.array([slope / _SLOPE_PRIOR_SD**2 - 0.5 / slope - pull @ standard, -pull.sum()])
+        value = -log_expit(margin).sum() - np.log(slope) / 2 + (slope / prior_sd) ** 2 / 2
+        return value, np.array([slope / prior_sd**2 - 0.5 / slope - pull @ standard, -pull.sum()])
 
     start, bounds = [1.0, logit(y.mean())], [(1e-6, None), (None, None)]
     slope, intercept = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-12).x
@@ -69,6 +70,20 @@ def calibrate(scores: np.ndarray, y: np.ndarray) -> np.ndarray:
 def mean_log_odds(local: np.ndarray) -> np.ndarray:
     """The mean over time of the local log-odds, each capped so that a probability of 0 or 1 stays finite."""
     return logit(local.astype(np.float64)).clip(-_MOST_LOGIT, _MOST_LOGIT).mean(axis=-1)
+
+
+def learn_mean_evidence(held_out: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The slope and intercept that calibrate the mean log-odds, and the number of subjects behind them."""
+    return np.append(calibrate(mean_log_odds(held_out), y), len(y))
+
+
+def mean_evidence(local: np.ndarray, learnt: np.ndarray) -> np.ndarray:
+    """The calibrated probability p of the mean log-odds, as (n p + 1) / (n + 2).
+
+    That is Laplace's rule of succession: n training subjects cannot vouch for odds beyond about n to 1.
+    """
+    slope, intercept, n = learnt
+    return (n * expit(slope * mean_log_odds(local) + intercept) + 1) / (n + 2)
 
 
 def _learn_nothing(held_out: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -86,10 +101,7 @@ class Rule:
 RULES = {
     "longest-run": Rule(lambda local, _: longest_run(local)),
     "weighted-vote": Rule(lambda local, _: weighted_vote(local)),
-    "mean-evidence": Rule(
-        lambda local, line: expit(line[0] * mean_log_odds(local) + line[1]),
-        lambda held_out, y: calibrate(mean_log_odds(held_out), y),
-    ),
+    "mean-evidence": Rule(mean_evidence, learn_mean_evidence),
 }
 
 

@@ -24,7 +24,7 @@ _QUIET_SECONDS = 20
 class LocalGPPlusClassifier(LocalClassifier):
     """The recommended classifier: finds shifts of the mean, differences in spread and responses of varying latency.
 
-    GP regressions on the labels are fitted at every time point of 19 views of the data. Each view gives two experts,
+    GP regressions on the labels are fitted at every time point of 22 views of the data. Each view gives two experts,
     weighed by how well they predict training subjects left out one at a time. Nothing needs tuning by the user, and
     the result does not depend on the data's units.
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.special import softmax
 
 _SHARED_RELEVANCE = 0.5
 _NOISE_VARIANCE = 0.5
 _TIME_GATE_Z, _TIME_GATE_SLOPE = 2.5, 1.5
 _CELL_GATE_Z2 = 12.0
-_WEIGHT_POWER = 4
-_LEAST_CORRELATION = 0.01
-_TINY = 1e-12
+_SHARPNESS = 1.5
+_ROUNDING = 1e-5
 
 
 class LocalFit(NamedTuple):
@@ -35,6 +35,12 @@ def rbf_kernel(first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:
     return distance.mul_(-0.5 * _SHARED_RELEVANCE / first.shape[2]).exp_()
 
 
+def _invert(covariance: torch.Tensor) -> torch.Tensor:
+    if covariance.device.type == "mps":  # no cholesky_inverse there in the oldest torch we support
+        return torch.linalg.inv(covariance)
+    return torch.cholesky_inverse(torch.linalg.cholesky(covariance))
+
+
 def fit_rbf(features: torch.Tensor, v: torch.Tensor) -> LocalFit:
     """One GP over all electrodes per time point.
 
@@ -44,7 +50,7 @@ def fit_rbf(features: torch.Tensor, v: torch.Tensor) -> LocalFit:
     n = len(v)
     covariance = rbf_kernel(features, features)
     covariance.diagonal(dim1=1, dim2=2).add_(_NOISE_VARIANCE)
-    inverse = torch.linalg.inv(covariance)
+    inverse = _invert(covariance)
     weights, row_sums, diagonal = inverse @ v, inverse.sum(dim=2), inverse.diagonal(dim1=1, dim2=2)
     shift = v / (n - 1)
     own_weights = weights + shift * row_sums
@@ -54,15 +60,19 @@ def fit_rbf(features: torch.Tensor, v: torch.Tensor) -> LocalFit:
         return values.sum(dim=1, keepdim=True)
 
     row_squares = inverse.square().sum(dim=2)
-    null_sd = (2 * total(row_squares - diagonal.square())).clamp(min=_TINY).sqrt()
+    null_sd = (2 * total(row_squares - diagonal.square())).clamp(min=_ROUNDING**2).sqrt()
     misfit = total(weights * v)
     misfit_without = misfit + 2 * shift * total(weights) + shift**2 * total(row_sums) - own_weights**2 / diagonal
     variance_without = ((n - n * v * shift) / (n - 1)).clamp(min=1e-3)
     z = (total(diagonal) - misfit) / null_sd
     z_without = (total(diagonal) - row_squares / diagonal - misfit_without / variance_without) / null_sd
 
+    # At a flat time point all that is left is rounding error, and that follows the labels.
+    varies = (features != 0).flatten(1).any(dim=1)[:, None, None]
+
     def experts(values: torch.Tensor, evidence: torch.Tensor) -> torch.Tensor:
-        return torch.stack([values, values * torch.sigmoid(_TIME_GATE_SLOPE * (evidence - _TIME_GATE_Z))], dim=1)
+        gate = torch.sigmoid(_TIME_GATE_SLOPE * (evidence - _TIME_GATE_Z))
+        return torch.stack([values, values * gate], dim=1) * varies
 
     return LocalFit(experts(held_out, z_without), experts(weights, z))
 
@@ -90,19 +100,18 @@ def fit_linear(features: torch.Tensor, v: torch.Tensor) -> LocalFit:
 
 
 def weigh_experts(held_out: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Weigh experts by the fourth power of the correlation of their held-out scores (experts, n) with the labels.
+    """Weigh experts by exp(1.5 r √n), with r the correlation of their held-out scores (experts, n) with the labels.
 
     Returns the shares (experts,), which sum to 1; the shares without each subject (experts, n); and the gains
     (experts,) that bring the scores to unit variance.
     """
     spread = held_out.std(axis=1)
-    gain = (spread > _TINY) / spread.clip(_TINY)
+    gain = (spread > _ROUNDING) / spread.clip(_ROUNDING)
     agreement = (held_out - held_out.mean(axis=1, keepdims=True)) * gain[:, None] * v / len(v)
     correlation = agreement.sum(axis=1, keepdims=True)
 
     def shares(correlation: np.ndarray) -> np.ndarray:
-        weight = correlation.clip(_LEAST_CORRELATION) ** _WEIGHT_POWER
-        return weight / weight.sum(axis=0)
+        return softmax(_SHARPNESS * len(v) ** 0.5 * correlation, axis=0)
 
     # A subject counts twice: it is predicted by the others, and it helps to predict them by about as much.
     return shares(correlation)[:, 0], shares(correlation - 2 * agreement), gain

@@ -4,14 +4,13 @@ A view is a filter over electrodes, an optional squaring, and a window over time
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import torch
 
 SPACES = ("raw", "whitened", "residual", "patch")
 # Standard deviations of the Gaussian windows, as shares of the epoch.
-_WIDTHS = {"narrow": 1 / 40, "wide": 1 / 12, "contrast": 1 / 40}
+_WIDTHS = {"narrow": 1 / 40, "wide": 1 / 12}
 _SPACE_RIDGE, _TIME_RIDGE = 0.02, 0.3
 _PATCH_SIZE = 3
 _FLAT = 1e-5
@@ -20,7 +19,7 @@ _MOST_SD = 4.0
 
 @dataclass(frozen=True)
 class View:
-    model: Literal["rbf", "linear", "energy"]
+    model: str
     space: str
     window: str
 
@@ -28,15 +27,15 @@ class View:
         return f"{self.model} {self.space} {self.window}"
 
 
+def _views(model: str, spaces: tuple[str, ...], windows: tuple[str, ...]) -> list[View]:
+    return [View(model, space, window) for space in spaces for window in windows]
+
+
 # Model files store arrays in this order: a change here changes the format.
 VIEWS = (
-    *(View("rbf", space, window) for space in ("raw", "whitened") for window in ("point", "narrow", "contrast")),
-    *(
-        View("linear", space, window)
-        for space in ("raw", "residual", "patch")
-        for window in ("point", "wide", "contrast")
-    ),
-    *(View("energy", space, window) for space in ("residual", "patch") for window in ("narrow", "wide")),
+    *_views("rbf", ("raw", "whitened"), ("point", "narrow", "narrow-contrast")),
+    *_views("linear", ("raw", "residual", "patch"), ("point", "wide", "narrow-contrast", "wide-contrast")),
+    *_views("energy", ("residual", "patch"), ("narrow", "wide")),
 )
 
 
@@ -86,16 +85,17 @@ def filter_space(view: View, x: torch.Tensor, spatial: torch.Tensor) -> torch.Te
 def filter_time(view: View, filtered: torch.Tensor, precision: torch.Tensor, times: slice) -> torch.Tensor:
     """Finish a view at some time points, as (times, n, K). Energy is the RMS in the window.
 
-    The contrast window is the narrow one times the precision over time: it takes out what the rest of the epoch
+    A contrast window is the plain one times the precision over time: it takes out what the rest of the epoch
     predicts, such as a subject's offset or slow drift.
     """
     if view.window == "point":
         return filtered[..., times].permute(2, 0, 1).contiguous()
+    width, _, contrast = view.window.partition("-")
     steps = torch.arange(filtered.shape[-1], dtype=filtered.dtype, device=filtered.device)
-    lag = (steps[:, None] - steps[times]) / (_WIDTHS[view.window] * len(steps))
+    lag = (steps[:, None] - steps[times]) / (_WIDTHS[width] * len(steps))
     window = torch.exp(-0.5 * lag.square()) * (lag.abs() < 4.01)
     window /= window.sum(dim=0)
-    if view.window == "contrast":
+    if contrast:
         window = precision @ window
     features = (window.T @ filtered.flatten(0, 1).T).unflatten(1, filtered.shape[:2])
     return features.sqrt() if view.model == "energy" else features
