@@ -59,9 +59,14 @@ def method_notes(rows: xr.Dataset, pieces: Mapping[str, Arrays]) -> list[str]:
     """What the user should know of one method's fits. Its rows share most fits, so the worst row speaks for all."""
     worst = rows.isel(row=int(rows["unconverged"].to_numpy().argmax()))
     messages = (str(message) for piece in pieces.values() for message in piece["messages"])
-    return fit_notes(
-        worst["method"].item(), messages, **{name: worst[name].item() for name in ("unconverged", "fits", "rhat")}
-    )
+    method = worst["method"].item()
+    notes = fit_notes(method, messages, **{name: worst[name].item() for name in ("unconverged", "fits", "rhat")})
+    if method != "majority" and np.ptp(rows["predicted"].to_numpy()) == 0:
+        notes.append(
+            f"{method}: predicted the same class for everybody; the effect is absent, or too weak for this method "
+            f"with {rows.sizes['subject']} subjects."
+        )
+    return notes
 
 
 def join_rows(cohort: xr.Dataset, y: np.ndarray, test_fold: np.ndarray, rows: Sequence[xr.Dataset]) -> xr.Dataset:

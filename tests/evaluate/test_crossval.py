@@ -48,7 +48,8 @@ def test_folds_are_scikit_learns_and_a_planted_effect_is_found(cohort):
 
 
 @pytest.mark.parametrize("method", ["logistic", "sliding-lda", "lgp2", "lgp-plus"])
-def test_a_test_subject_does_not_sway_the_others_in_its_fold(cohort, method):
+def test_a_test_subject_does_not_sway_the_others_in_its_fold(method):
+    cohort = simulate(60, 8, 8, size=2)
     before = cross_validate(cohort, method, folds=2, repeats=1, jobs=1)
     changed = cohort.copy(deep=True)
     changed["eeg"][0] *= 50
@@ -112,6 +113,12 @@ def test_unconverged_fits_and_poor_mixing_are_said_once(cohort, caplog):
     assert caplog.messages == [note]
     assert f"{results['unconverged'].values[1]:,} of" in note
     assert "R-hat reached 1.50" in fit_notes("lbm", [], unconverged=0, fits=9, rhat=1.5)[0]
+
+
+def test_a_method_that_gives_everybody_one_class_says_so(cohort, caplog):
+    cross_validate(cohort, {"timid": LogisticClassifier(C=1e-9), "bold": LogisticClassifier()}, **SMALL)
+    (note,) = caplog.messages
+    assert note.startswith("timid: predicted the same class for everybody")
 
 
 @pytest.mark.parametrize(
