@@ -8,6 +8,7 @@ import re
 import sys
 from pathlib import Path
 
+from simulations.designs import draw
 from simulations.histograms import draw_correlations
 from simulations.runs import Outcome, Setting, run_once
 from simulations.tables import COMPARISONS, Outcomes
@@ -17,12 +18,14 @@ from eeggp.errors import InputError
 from eeggp.evaluate.parallel import Workers
 from eeggp.evaluate.store import PieceStore, fingerprint, locked_folder
 from eeggp.files import atomic_path
+from eeggp.report.selection_figure import draw_scores
 from eeggp.report.style import SIMULATED_LABEL, save_figure
+from eeggp.selection.selector import GPSelector
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, required=True, help="folder for tables.md, the histograms and the pieces")
+    parser.add_argument("--out", type=Path, required=True, help="folder for tables.md, the figures and the pieces")
     parser.add_argument("--repetitions", type=whole_number(1, 10_000), default=50, help="(default: 50)")
     parser.add_argument(
         "--tables", type=list_of(str), default=list(COMPARISONS), help=f"any of {','.join(COMPARISONS)} (default: all)"
@@ -50,11 +53,18 @@ def update_page(page: Path, tables: dict[str, str]) -> None:
     write_text(page, re.sub(r"<!-- table (\S+) -->.*?<!-- end -->", refill, page.read_text("utf-8"), flags=re.S))
 
 
+def draw_figures(folder: Path, seed: int) -> None:
+    save_figure(draw_correlations(seed), folder / "nuisance-correlations.png", credit=SIMULATED_LABEL)
+    x, y = draw("example-2", 0, seed)
+    boxes = draw_scores(GPSelector(random_state=seed).fit(x, y), [f"x{number + 1}" for number in range(x.shape[1])])
+    save_figure(boxes, folder / "selection-example.png", credit=SIMULATED_LABEL)
+
+
 def run(args: argparse.Namespace) -> None:
     outcomes: Outcomes = {}
     tables: dict[str, str] = {}
     with locked_folder(args.out), Workers(args.jobs) as workers:
-        save_figure(draw_correlations(args.seed), args.out / "nuisance-correlations.png", credit=SIMULATED_LABEL)
+        draw_figures(args.out, args.seed)
         store = PieceStore(args.out, "simulations", fingerprint(args.seed))
 
         def repeat(setting: Setting) -> Outcome:

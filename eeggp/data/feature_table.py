@@ -30,10 +30,11 @@ def _named(table: pd.DataFrame, name: str, path: Path) -> str:
     return column
 
 
-def _is_text(column: pd.Series) -> bool:
-    """Whether most cells are words. A few among numbers are slips, which `to_numbers` reports by line."""
+def _typical_text(column: pd.Series) -> str:
+    """A cell of a column that is mostly words, else "". A few words among numbers are left to `to_numbers`."""
     cells = column[~column.str.casefold().isin(MISSING)]
-    return len(cells) > 0 and cells.str.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?").mean() < 0.5
+    words = cells[~cells.str.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?")]
+    return words.iloc[0] if 2 * len(words) > len(cells) else ""
 
 
 def _with_truth_as_numbers(column: pd.Series) -> pd.Series:
@@ -47,21 +48,20 @@ def _features(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     if table.columns.empty:
         raise InputError(f"{path}: no columns are left to select from")
     columns = {name: _with_truth_as_numbers(table[name]) for name in table}
-    if text := [name for name, column in columns.items() if _is_text(column.head(200))]:
+    if text := {name: word for name, column in columns.items() if (word := _typical_text(column.head(200)))}:
         raise InputError(
-            f"{path}: text, not numbers, in column {name_some(map(repr, text))} (such as {table[text[0]].iloc[0]!r}); "
+            f"{path}: text, not numbers, in column {name_some(f'{name!r} (such as {text[name]!r})' for name in text)}; "
             "leave such columns out with --exclude, or code each category as a 0/1 column"
         )
     return pd.DataFrame({name: to_numbers(column, path=path) for name, column in columns.items()})
 
 
 def _response(column: pd.Series, path: Path, may_be_text: bool) -> np.ndarray:
-    if not _is_text(column):
+    if not (word := _typical_text(column)):
         return to_numbers(column, path=path)
     if not may_be_text:
         raise InputError(
-            f"{path}: the response {column.name!r} holds text (such as {column.iloc[0]!r}), "
-            "which only the bernoulli family takes"
+            f"{path}: the response {column.name!r} holds text (such as {word!r}), which only the bernoulli family takes"
         )
     classes = column.str.casefold()
     # "-" beside "+" is a class. Beside anything else it stands for no value.

@@ -1,6 +1,7 @@
 """The paper's box plots: each column's scores over the fits, against the nuisance columns and their thresholds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,7 +48,7 @@ def _threshold_lines(axes: Axes, selector: GPSelector, columns: np.ndarray) -> l
     for q, dashes in sorted(lines.items()):
         levels = selector.get_thresholds(q)[columns].clip(min=0)
         if np.isfinite(levels).all():
-            look = {"color": style.RED, "linewidth": 0.8, "linestyle": dashes}
+            look: dict[str, Any] = {"color": style.RED, "linewidth": 0.8, "linestyle": dashes}
             starts = np.flatnonzero(np.diff(levels, prepend=-1))
             axes.hlines(levels[starts], starts - 0.5, np.append(starts[1:], len(levels)) - 0.5, **look)
             handles.append(Line2D([], [], label=f"Threshold at q = {q:g}", **look))

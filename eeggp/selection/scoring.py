@@ -29,6 +29,7 @@ from eeggp.selection.threshold import p_values
 
 ONE_AT_A_TIME_ROWS = 250
 REAL_PER_NUISANCE = 15
+_NEAR_COPY = 0.9
 _GRID = 2.0**-12
 _FITS_PER_GPU_BATCH = 8
 
@@ -63,6 +64,12 @@ def _on_grid(standardised: np.ndarray) -> np.ndarray:
     """Round to 1/4096 SD. That removes what a change of units leaves in the last bits, which can tip a fit into
     another optimum."""
     return (np.round(standardised / _GRID) * _GRID).astype(np.float32, order="C")
+
+
+def near_copies(table: np.ndarray) -> np.ndarray:
+    """Which columns of a table (n, K) correlate with another beyond ±0.9."""
+    x = _standardise(table)
+    return (np.abs(x.T @ x) / len(x) > _NEAR_COPY).sum(axis=0) > 1
 
 
 def _default_per_fit(n_rows: int, kinds: np.ndarray) -> int:

@@ -17,7 +17,7 @@ from eeggp.errors import InputError, name_some
 from eeggp.gp.device import DEFAULT_BATCH_MB, resolve_device
 from eeggp.gp.engine import DEFAULT_MAX_ITER, resolve_engine
 from eeggp.selection.response import check_response
-from eeggp.selection.scoring import ColumnScores, score_columns
+from eeggp.selection.scoring import ColumnScores, near_copies, score_columns
 from eeggp.selection.statistics import STATISTICS
 from eeggp.selection.threshold import MAX_NUISANCE, columns_needed, is_selected, threshold
 
@@ -102,7 +102,7 @@ class GPSelector(SelectorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, trials: Any = None) -> Self:
         """Score the columns of X (n, K) against y (n,). `trials` (n,) replaces the constructor's."""
         self._check_settings()
-        vars(self).pop("support_", None)
+        self.__dict__.pop("support_", None)  # A failed fit must not leave an earlier one in force.
         table, y = validate_data(self, X, y, dtype=np.float64)
         _check_table(table)
         q = _percentiles(self.q, table.shape[1])
@@ -128,7 +128,7 @@ class GPSelector(SelectorMixin, BaseEstimator):
         self.scores_, ranks = found.medians(), found.ranks()
         self.pvalues_ = ranks if self.nuisance == "random" else np.full_like(ranks, np.nan)
         self.support_ = is_selected(ranks, q) & (found.kinds >= 0)
-        self._warn_of(found, float(q.max()))
+        self._warn_of(found, float(q.max()), table)
         return self
 
     def get_thresholds(self, q: Any = None) -> np.ndarray:
@@ -161,14 +161,20 @@ class GPSelector(SelectorMixin, BaseEstimator):
         if self.nuisance_per_fit is not None:
             _check_count("nuisance_per_fit", self.nuisance_per_fit, MAX_NUISANCE)
 
-    def _warn_of(self, found: ColumnScores, highest_q: float) -> None:
+    def _warn_of(self, found: ColumnScores, highest_q: float, table: np.ndarray) -> None:
         def warn(message: str, category: type[Warning] = UserWarning) -> None:
             warnings.warn(message, category, stacklevel=4)
 
         is_flat, n_used = found.kinds < 0, found.nuisance.shape[1]
+        names = getattr(self, "feature_names_in_", np.arange(len(is_flat)))
         if is_flat.any():
-            names = getattr(self, "feature_names_in_", np.arange(len(is_flat)))
             warn(f"constant columns are never selected: {name_some(names[is_flat])}")
+        passed_over = (self.scores_ > 0) & ~self.support_
+        if self.statistic == "drop" and (twins := near_copies(table[:, passed_over])).any():
+            warn(
+                f"the columns {name_some(names[passed_over][twins])} hold near copies, which stand in for each other, "
+                "so the drop statistic may have missed them; keep one of each, or use the sensitivity statistic"
+            )
         n_varying = int((~is_flat).sum())
         if self.nuisance == "pca" and (n_used < self.n_nuisance or n_varying < 2 * self.n_nuisance):
             warn(

@@ -29,7 +29,7 @@ def drop(fit: Fit, x: Tensor, y: Tensor, options: dict[str, Any]) -> Tensor:
 
     That is one evaluation of the bound for each column in the model. The prior on ℓ² is left out.
     """
-    evaluate_once = options | {"engine": "sparse" if fit.n_inducing else "batched", "max_iter": 1}
+    evaluate_once: dict[str, Any] = options | {"engine": "sparse" if fit.n_inducing else "batched", "max_iter": 1}
     fits, columns = (fit.relevance > 0).nonzero(as_tuple=True)
     falls = torch.zeros_like(fit.relevance)
 

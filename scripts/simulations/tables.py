@@ -142,6 +142,7 @@ COMPARISONS: dict[str, Comparison] = {
     "zeros": _of(zeros_table, [Setting("example-1", tau=4), *(Setting("example-2", tau=tau) for tau in (0, 2, 10))]),
     "errors": _of(error_table, [Setting(f"small-{kind}-{family}") for kind in SMALL_LAYOUTS for family in FAMILIES]),
     "shapes": _of(shape_table, [Setting(f"small-mixed-{family}") for family in FAMILIES]),
+    "errors-poisson": _of(error_table, [Setting("small-independent-poisson")]),
     "errors-500": _of(error_table, [Setting(name) for name in _LARGE]),
     "power": _of(power_table, [Setting(name, n_nuisance=m) for name in ("example-2", "example-3") for m in (20, 59)]),
 }

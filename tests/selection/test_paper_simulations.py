@@ -4,6 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
+
+from eeggp.gp import engine
 
 
 @pytest.fixture
@@ -40,3 +43,15 @@ def test_published_rows_fit_their_designs(script):
     assert np.corrcoef(x.T)[np.triu_indices(56, 1)].mean() == pytest.approx(0.3, abs=0.04)
     x, _ = draw("example-2-binary", 0)
     assert np.flatnonzero(np.isin(x, (0, 1)).all(axis=0)).tolist() == [0, 1, *range(46, 56)]
+
+
+def test_without_a_prior_it_is_the_start_that_decides_whether_a_fit_learns(script):
+    from simulations.designs import draw
+
+    x, y = (torch.tensor(values[:150]).float() for values in draw("example-2", 0))
+    at_one = engine.fit(x[None], y, relevance=torch.ones(1, 56))
+    stuck, pulled_down = (engine.fit(x[None], y, tau=tau, start=at_one).relevance[0] for tau in (0, 2))
+    usual = engine.fit(x[None], y, tau=0).relevance[0]
+    assert (stuck == 1).all()
+    for relevance in (pulled_down, usual):
+        assert relevance[:2].min() > relevance.median() == 0

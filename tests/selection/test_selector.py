@@ -153,6 +153,14 @@ def test_constant_columns_are_named_and_never_selected():
         selector().fit(np.ones_like(x), y)
 
 
+def test_copies_hide_each_other_from_the_drop_with_a_warning_but_not_from_the_sensitivity():
+    x, y = planted("gaussian")
+    x[:, 4] = 1 - x[:, 0]
+    with pytest.warns(UserWarning, match="columns 0, 4 hold near copies"):
+        selector("gaussian", q=95).fit(x, y)
+    assert selector("gaussian", q=95, statistic="sensitivity").fit(x, y).get_support()[[0, 4]].all()
+
+
 def test_warns_when_q_is_out_of_reach():
     with pytest.warns(UserWarning, match="at least 99 nuisance columns"):
         assert not selector(q=99).fit(*planted()).get_support().any()
