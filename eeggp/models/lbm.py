@@ -10,9 +10,9 @@ from sklearn.utils import check_random_state
 
 from eeggp.errors import InputError, notice
 from eeggp.gp.device import resolve_device
-from eeggp.models.aggregation import longest_run, weighted_vote
+from eeggp.models.aggregation import get_rule, longest_run, weighted_vote
 from eeggp.models.base import TensorClassifier
-from eeggp.models.lbm_posterior import Schedule, sample_posterior
+from eeggp.models.lbm_posterior import Posterior, Schedule, sample_posterior
 from eeggp.models.lbm_priors import spatial_precision
 from eeggp.models.lbm_selection import higher_cluster, largest_coefficients, streaky_electrodes
 from eeggp.models.lbm_space import scaled_positions
@@ -37,6 +37,8 @@ class LocalBayesClassifier(TensorClassifier):
     literal : follow the published description to the letter. The default departs from it: data are scaled per time
         point, the independent model cuts local probabilities at ½ instead of drawing classes and skips its second
         stage below 32 time points, and the structured model predicts from all electrodes.
+    aggregation : a rule of `eeggp.models.aggregation` in place of the model's own. One that learns does so from
+        in-sample local probabilities, which makes it overconfident.
     positions : for the structured prior, each electrode's x, y, z in metres, or its 10-05 name. By default the
         names in a DataArray's `electrode` coordinate are used.
     n_sweeps : length of each chain; by default the published 2,000 (independent) or 1,000 (structured).
@@ -58,6 +60,7 @@ class LocalBayesClassifier(TensorClassifier):
         prior: str = "independent",
         *,
         literal: bool = False,
+        aggregation: str | None = None,
         positions: Any = None,
         n_sweeps: int | None = None,
         device: str = "auto",
@@ -65,6 +68,7 @@ class LocalBayesClassifier(TensorClassifier):
     ) -> None:
         self.prior = prior
         self.literal = literal
+        self.aggregation = aggregation
         self.positions = positions
         self.n_sweeps = n_sweeps
         self.device = device
@@ -76,6 +80,7 @@ class LocalBayesClassifier(TensorClassifier):
 
     def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
         schedule, device = self._schedule(), resolve_device(self.device)
+        rule = None if self.aggregation is None else get_rule(self.aggregation)
         if x.shape[1] > MOST_ELECTRODES:
             raise InputError(
                 f"the local Bayesian models take at most {MOST_ELECTRODES:,} electrodes, not {x.shape[1]:,}"
@@ -89,25 +94,28 @@ class LocalBayesClassifier(TensorClassifier):
         posterior = sample_posterior(self._scaled(x), y, schedule, precision=precision, seed=self.seed_, device=device)
         self.coefficients_, self.inclusion_ = posterior.coefficients, posterior.inclusion
         self.noise_variance_ = posterior.noise_variance
+        self.local_rhat_ = posterior.rhat
+        self.rhat_ = float(np.median(posterior.rhat))
+        self.n_fits_, self.n_unconverged_ = len(posterior.rhat), int((posterior.rhat > RHAT_LIMIT).sum())
+        self.positive_share_ = float(y.mean())
+        self._select(posterior)
+        if rule is not None:
+            self.rule_state_ = rule.learn(self._local_probability(x), y)
 
+    def _select(self, posterior: Posterior) -> None:
         if self.prior == "independent":
             selected = largest_coefficients(self.coefficients_, posterior.prior_state[0])
-            if self.literal or x.shape[2] >= FEWEST_TIMES_FOR_STREAKS:
+            if self.literal or self.n_times_in_ >= FEWEST_TIMES_FOR_STREAKS:
                 selected &= streaky_electrodes(selected)[:, None]
             self.used_ = selected
         elif self.literal:
-            selected = self.used_ = np.repeat(higher_cluster(self.inclusion_)[:, None], x.shape[2], axis=1)
+            selected = self.used_ = np.repeat(higher_cluster(self.inclusion_)[:, None], self.n_times_in_, axis=1)
         else:
             selected = self.inclusion_ > 0.5
             self.used_ = np.ones_like(selected)
         self.activation_ = np.abs(self.coefficients_) * selected
-        self.positive_share_ = float(y.mean())
         if not self.used_.any():
             notice("the independent model selected no electrode, so its predictions ignore the recordings")
-
-        self.local_rhat_ = posterior.rhat
-        self.rhat_ = float(np.median(posterior.rhat))
-        self.n_fits_, self.n_unconverged_ = len(posterior.rhat), int((posterior.rhat > RHAT_LIMIT).sum())
 
     def _schedule(self) -> Schedule:
         if self.prior not in PUBLISHED_SCHEDULES:
@@ -133,15 +141,17 @@ class LocalBayesClassifier(TensorClassifier):
 
     def _probability(self, x: np.ndarray) -> np.ndarray:
         local = self._local_probability(x)
+        if self.aggregation is not None:
+            return get_rule(self.aggregation).apply(local, self.rule_state_)
         if self.prior == "structured":
             return weighted_vote(local)
         if self.literal:
             return longest_run(local, _own_uniforms(x, self.seed_) < local)
-        # Where nothing is selected the probability is exactly ½, which must not count as a run of either class.
+        # Where nothing is selected the probability is exactly ½, which should neither start nor break a run.
         informed = self.used_.any(axis=0)
-        return (
-            longest_run(local.compress(informed, axis=1)) if informed.any() else np.full(len(x), self.positive_share_)
-        )
+        if not informed.any():
+            return np.full(len(x), self.positive_share_)
+        return longest_run(local.compress(informed, axis=1))
 
 
 def _own_uniforms(x: np.ndarray, seed: int) -> np.ndarray:

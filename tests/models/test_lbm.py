@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from eeggp import InputError, LocalBayesClassifier, load_model, save_model
 from eeggp.data.positions import find_positions
-from eeggp.models.aggregation import longest_run, weighted_vote
+from eeggp.models.aggregation import RULES, longest_run, weighted_vote
 from eeggp.models.lbm_space import scaled_positions
 
 NAMES = ["Fz", "FCz", "Cz", "C3", "C4", "P3", "P4", "Oz"]
@@ -101,6 +101,15 @@ def test_short_epochs_flat_electrodes_and_flat_subjects(prior, n_times):
     assert fitted.score(*planted(100, n_times, seed=1)) > 0.8
 
 
+@pytest.mark.parametrize("name", RULES)
+def test_any_shared_rule_can_replace_the_models_own(name):
+    X, y = planted(n_times=6)
+    fitted, rule = quick(aggregation=name, n_sweeps=40).fit(X, y), RULES[name]
+    local = fitted.predict_local_proba(X)
+    assert fitted.predict_proba(X)[:, 1] == pytest.approx(rule.apply(local, rule.learn(local, y)))
+    assert fitted.score(*planted(100, 6, seed=1)) > 0.8
+
+
 def test_with_nothing_selected_it_says_so_and_predicts_the_class_share(caplog):
     x = np.random.default_rng(0).normal(size=(8, 1, 3))
     fitted = quick(n_sweeps=20).fit(x, np.arange(8) > 1)
@@ -133,6 +142,7 @@ def test_an_electrode_without_a_position_is_named_and_kept(last, caplog):
         ({"prior": "structured", "positions": [[0, 1]] * 8}, "x, y and z"),
         ({"prior": "structured", "positions": "biosemi64"}, "for each electrode"),
         ({"prior": "spatial"}, "independent or structured"),
+        ({"aggregation": "loudest"}, "unknown aggregation"),
         ({"n_sweeps": 5}, "n_sweeps"),
         ({"n_sweeps": 100.5}, "n_sweeps"),
         ({"device": "abacus"}, "unknown device"),
