@@ -7,6 +7,7 @@ pickle-free model file serve every method.
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_array, column_or_1d
@@ -20,6 +21,8 @@ DIMS = ("subject", "electrode", "time")
 
 
 def _in_axis_order(X: Any) -> Any:
+    if isinstance(X, xr.Dataset):
+        raise InputError("X is a Dataset; pass a cohort's tensor and labels, as in fit(cohort.eeg, cohort.label)")
     if isinstance(X, xr.DataArray) and set(X.dims) <= set(DIMS):
         return X.transpose(*DIMS, missing_dims="ignore")
     return X
@@ -28,6 +31,8 @@ def _in_axis_order(X: Any) -> Any:
 def _coordinate(X: Any, name: str) -> np.ndarray | None:
     if isinstance(X, xr.DataArray) and name in X.dims and name in X.coords:
         return X[name].to_numpy()
+    if isinstance(X, pd.DataFrame) and name == "electrode" and all(isinstance(column, str) for column in X.columns):
+        return X.columns.to_numpy()
     return None
 
 
@@ -49,7 +54,8 @@ class TensorClassifier(ClassifierMixin, BaseEstimator):
     """A two-class classifier of (subjects, electrodes, times); a 2-D array is one time point.
 
     Subclasses write `_fit(x, y)`, with y in {0, 1}, and `_probability(x)`, the probability of class 1.
-    Fitted on a DataArray, it keeps `electrodes_` and `times_` and matches later DataArrays by name.
+    Fitted on a DataArray, it keeps `electrodes_` and `times_` and matches later DataArrays by name. A DataFrame's
+    columns are electrodes, and are matched likewise.
     """
 
     def _fit(self, x: np.ndarray, y: np.ndarray) -> None:
@@ -99,7 +105,8 @@ class TensorClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         X = _in_axis_order(X)
         x = _as_tensor(X)
-        if (electrodes := _coordinate(X, "electrode")) is not None and hasattr(self, "electrodes_"):
+        electrodes = _coordinate(X, "electrode")
+        if electrodes is not None and not np.array_equal(electrodes, getattr(self, "electrodes_", electrodes)):
             place = {str(name).casefold(): index for index, name in enumerate(electrodes)}
             if missing := [name for name in self.electrodes_ if name.casefold() not in place]:
                 raise InputError(f"the model needs electrodes that the data lack: {name_some(missing)}")

@@ -157,3 +157,18 @@ def test_version_1_model_files_still_predict_as_they_did(method):
     expected = json.loads((FORMATS / "model-v1" / "probabilities.json").read_text())[method]
     model = load_model(FORMATS / "model-v1" / f"{method}.nc")
     np.testing.assert_allclose(model.predict_proba(recordings(6, seed=2)[0])[:, 1], expected, atol=1e-4)
+
+
+def test_a_data_frames_columns_are_matched_by_name():
+    x, labels = recordings()
+    table = x.isel(time=0).to_pandas()
+    model = quick("logistic").fit(table, labels)
+    np.testing.assert_array_equal(model.predict_proba(table.iloc[:, ::-1]), model.predict_proba(table))
+    with pytest.raises(InputError, match="lack: Cz"):
+        model.predict(table.drop(columns="Cz"))
+
+
+def test_a_whole_cohort_as_x_is_told_what_to_pass():
+    x, labels = recordings()
+    with pytest.raises(InputError, match=r"cohort\.eeg"):
+        quick("logistic").fit(x.to_dataset(name="eeg"), labels)
