@@ -65,7 +65,8 @@ def _carry_over(stored: xr.Dataset, cohort: xr.Dataset) -> xr.Dataset:
 
 def _align_times(recordings: list[Recording], reading: Reading) -> list[Recording]:
     def grid(recording: Recording) -> np.ndarray:
-        return np.arange(recording.data.shape[1], dtype=float) if recording.times is None else recording.times
+        # Adding 0.0 turns a rounded -0.0 into 0.0, which the messages would otherwise print as "--tmin -0".
+        return np.arange(recording.data.shape[1], dtype=float) if recording.times is None else recording.times + 0.0
 
     if (rate := reading.options.resample) is not None:
         # The same window at two rates can end one new sample apart.

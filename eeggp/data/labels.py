@@ -34,6 +34,8 @@ def attach_labels(recordings: list[Recording], reading: Reading) -> list[Recordi
         return [replace(recording, label=None) for recording in recordings]
     if isinstance(labels, str | os.PathLike):
         recordings = _from_file(recordings, Path(labels).expanduser(), reading)
+    elif isinstance(labels, pd.DataFrame) and not is_in_order(labels):
+        recordings = _match(recordings, _labels_by_id(_as_sheet(labels), recordings, reading), "labels", reading)
     elif isinstance(labels, Mapping) or (isinstance(labels, pd.Series) and not isinstance(labels.index, pd.RangeIndex)):
         recordings = _match(recordings, {as_text(key): value for key, value in labels.items()}, "labels", reading)
     elif labels is None and reading.participants is not None:
@@ -53,8 +55,8 @@ def attach_labels(recordings: list[Recording], reading: Reading) -> list[Recordi
 
 def is_in_order(labels: Any) -> bool:
     """Whether `labels` is a plain sequence, which goes by position as it has no ids."""
-    if isinstance(labels, pd.Series):
-        return isinstance(labels.index, pd.RangeIndex)
+    if isinstance(labels, pd.Series | pd.DataFrame):
+        return isinstance(labels.index, pd.RangeIndex) and labels.size == len(labels)
     return not (labels is None or isinstance(labels, bool | str | os.PathLike | Mapping))
 
 
@@ -88,6 +90,15 @@ def read_sheet(path: Path, reading: Reading) -> pd.DataFrame:
         raise InputError(f"{path}: too large for a sheet of labels; the limit is {MAX_SHEET_BYTES >> 20} MiB")
     asked = [name for name in (reading.options.id_column, reading.options.label_column) if name]
     return read_table(path, expect=(*asked, *ID_NAMES, *LABEL_NAMES))
+
+
+def _as_sheet(frame: pd.DataFrame) -> pd.DataFrame:
+    """A DataFrame as `read_sheet` would give it. An index is a column if it has a name or is the only place for ids."""
+    has_ids_in_index = frame.index.name is not None or frame.shape[1] == 1 or frame.index.inferred_type == "string"
+    frame = frame.reset_index(drop=not has_ids_in_index or frame.index.name in frame.columns)
+    sheet = frame.astype(object).where(frame.notna(), "").map(as_text).rename(columns=str)
+    sheet.attrs["path"] = "labels"
+    return sheet
 
 
 def _labels_by_id(

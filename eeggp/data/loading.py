@@ -55,8 +55,8 @@ def load(
         A file, folder or archive; "uci" for the public data set; a list of files; a list of MNE Epochs, Evoked or Raw
         objects, or a dict of them by subject; an xarray Dataset or DataArray; or a NumPy array.
     labels
-        A sheet (CSV, TSV, xlsx) or a dict, matched by id; a sequence, in the order of a list or array; or False to
-        ignore the labels stored with the data.
+        A sheet (CSV, TSV, xlsx, DataFrame) or a dict, matched by id; a sequence, in the order of a list or array; or
+        False to ignore the labels stored with the data.
     subjects
         Ids for the items of a list or the rows of an array. Items that share an id are one person.
     label_column, id_column
@@ -113,6 +113,8 @@ def read_cohort(source: Any, options: Options, subjects: Any = None) -> tuple[xr
         if reading.study != uci_study.NAME or str(options.condition).upper() != uci_study.DEFAULT_CONDITION:
             raise NoConditionsError(f"{name or 'the data'}: holds no conditions to choose from; leave out --condition")
         reading.note("The data are averages already, so --condition chose nothing")
+    if options.baseline is not None:
+        cohort.attrs["baseline"] = " ".join(f"{end:g}" for end in options.baseline)
     earlier = cohort_notes(cohort)
     added = [note for note in reading.notes() if note not in earlier]
     cohort.attrs["notes"] = json.dumps(earlier + added, ensure_ascii=False)

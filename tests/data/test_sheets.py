@@ -166,3 +166,18 @@ def test_an_oversized_sheet_is_refused(study, tmp_path):
         file.truncate(2**26)
     with pytest.raises(InputError, match=r"groups\.csv: too large"):
         load(study.x, labels=tmp_path / "groups.csv")
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda sheet: sheet,
+        lambda sheet: sheet.assign(age=[30, None, 41, 52]).sort_values("group"),
+        lambda sheet: sheet.set_index("subject"),
+        lambda sheet: sheet.set_index("subject").rename_axis(None),
+        lambda sheet: sheet.assign(subject=[10.0, 3.0, 2.0, 1.0]),
+    ],
+)
+def test_a_data_frame_of_labels_is_matched_by_id(study, tmp_path, shape):
+    sheet = shape(pd.read_csv(study.sheet(tmp_path / "groups.csv")))
+    study.assert_read(load(study.npz(tmp_path / "study.npz", y=None), labels=sheet))
