@@ -15,7 +15,14 @@ import xarray as xr
 
 from eeggp.data.cohort import binary_labels, cohort_digest, cohort_notes
 from eeggp.errors import InputError, notice
-from eeggp.evaluate.estimators import check_device, choose_methods, device_type, known_positions, shaped_for
+from eeggp.evaluate.estimators import (
+    check_device,
+    choose_methods,
+    default_methods,
+    device_type,
+    known_positions,
+    shaped_for,
+)
 from eeggp.evaluate.fold_fits import Job, fit_fold
 from eeggp.evaluate.folds import assign_folds
 from eeggp.evaluate.parallel import Mode, Workers
@@ -114,6 +121,16 @@ class _Run:
             self.notes.append(note)
             notice(note)
 
+    def describe_other(self, other: xr.Dataset) -> str:
+        """What sets earlier results apart from this run; empty if their settings and data do not show it."""
+        if other.attrs.get("digest") != self.digest:
+            return "other data"
+        theirs = json.loads(other.attrs["settings"])
+        ours = json.loads(json.dumps({"methods": list(self.methods), **asdict(self.design)}))
+        changed = [name for name in ours if theirs.get(name, ours[name]) != ours[name]]
+        words = " ".join(f"--{name} {','.join(map(str, np.atleast_1d(theirs[name])))}" for name in changed)
+        return words and f"other settings ({words})"
+
     def results(self, device: str) -> xr.Dataset:
         attrs = self.cohort.attrs
         own = {name: " ".join(repr(one).split()) for name, one in self.methods.items() if not isinstance(one, str)}
@@ -172,8 +189,9 @@ def cross_validate(
     """Predict every subject from the other folds, with each method, and return the contents of results.nc.
 
     `methods` lists names and scikit-learn classifiers, or is a dict that names them; None means every built-in
-    method, and `majority` is always there. A classifier of your own gets (subjects, electrodes × times), or three
-    axes if it starts with a step of MNE, pyRiemann or eeggp or a `FunctionTransformer`; `flatten` overrules that.
+    method that suits the data, and `majority` is always there. A classifier of your own gets (subjects,
+    electrodes × times), or three axes if it starts with a step of MNE, pyRiemann or eeggp or a
+    `FunctionTransformer`; `flatten` overrules that.
 
     With `out`, pieces are stored there as they finish, the same call resumes, and results.nc and the tables are
     written. `on_result` gets the results so far after each method. A method that fails leaves a notice and an entry
@@ -182,11 +200,19 @@ def cross_validate(
     if not isinstance(cohort, xr.Dataset) or "eeg" not in cohort:
         raise InputError(f"cross_validate takes a cohort from eeggp.load, not a {type(cohort).__name__}")
     design = Design(tuple(sorted({float(one) for one in np.atleast_1d(q)})), float(tau), folds, repeats, seed)
+    left_out: list[str] = []
+    if methods is None:
+        methods, left_out = default_methods(cohort)
     run = _Run(cohort, choose_methods(methods), design, flatten)
+    for note in left_out:
+        run.notes.append(note)
+        notice(note)
     if not scheduler:
         check_device(device)
     with nullcontext() if out is None else locked_folder(out) as folder:
-        results = folder and finished_result(folder / RESULTS_FILE, read_results, run.key, overwrite=overwrite)
+        results = folder and finished_result(
+            folder / RESULTS_FILE, read_results, run.key, overwrite=overwrite, describe=run.describe_other
+        )
         if results and not failures(results):
             notice(f"{folder} already holds these results; --overwrite computes them again")
         else:

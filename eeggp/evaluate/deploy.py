@@ -20,6 +20,10 @@ def _amplitude(eeg: xr.DataArray) -> float:
     return float(np.median(np.abs(eeg.to_numpy())))
 
 
+def _counts_samples(eeg: xr.DataArray) -> bool:
+    return bool(eeg["time"].attrs.get("units") == "sample")
+
+
 def fit_cohort(cohort: xr.Dataset, method: str, *, seed: int = 0, jobs: int | None = None, **settings: Any) -> Any:
     """The fitted classifier, whose `classes_` are the names of the (negative, positive) class."""
     y, classes = binary_labels(cohort)
@@ -31,6 +35,8 @@ def fit_cohort(cohort: xr.Dataset, method: str, *, seed: int = 0, jobs: int | No
         model.fit(cohort["eeg"], y)
     model.classes_ = np.array(classes)
     model.amplitude_ = _amplitude(cohort["eeg"])
+    model.baseline_ = cohort.attrs.get("baseline", "")
+    model.counts_samples_ = _counts_samples(cohort["eeg"])
     for note in fit_notes(method, messages, **diagnostics(model)):
         notice(note)
     return model
@@ -61,14 +67,29 @@ def _describe_times(times: np.ndarray) -> str:
     return f"{len(times)} time points from {times[0]:g} to {times[-1]:g} s{rate}"
 
 
-def predict_cohort(model: Any, cohort: xr.Dataset) -> pd.DataFrame:
-    """A row per subject: the predicted class, and the probability of `model.classes_[1]`."""
-    eeg = _in_model_window(model, cohort["eeg"])
+def _on_model_times(model: Any, eeg: xr.DataArray) -> xr.DataArray:
+    """`eeg` with as many time points as the model, and without times if either side only counts samples."""
+    if _counts_samples(eeg) or getattr(model, "counts_samples_", False):
+        if eeg.sizes["time"] != model.n_times_in_:
+            raise InputError(
+                f"the data have {eeg.sizes['time']} time points, the model {model.n_times_in_}, and "
+                + ("the data hold no times to match by; give --sfreq" if _counts_samples(eeg) else "it has no times")
+            )
+        if _counts_samples(eeg) != getattr(model, "counts_samples_", False):
+            notice("Either the data or the model has no times, so time points are matched by order.")
+        return eeg.drop_vars("time")
+    eeg = _in_model_window(model, eeg)
     if hasattr(model, "times_") and eeg.sizes["time"] != model.n_times_in_:
         raise InputError(
             f"the data have {_describe_times(eeg['time'].to_numpy())}, the model {_describe_times(model.times_)}; "
             "--resample, --tmin and --tmax can bring the data to match"
         )
+    return eeg
+
+
+def predict_cohort(model: Any, cohort: xr.Dataset) -> pd.DataFrame:
+    """A row per subject: the predicted class, and the probability of `model.classes_[1]`."""
+    eeg = _on_model_times(model, cohort["eeg"])
     if named_electrodes(model) is None:
         if eeg.sizes["electrode"] != model.n_features_in_:
             raise InputError(f"the data have {eeg.sizes['electrode']} electrodes, the model {model.n_features_in_}")
@@ -82,6 +103,11 @@ def predict_cohort(model: Any, cohort: xr.Dataset) -> pd.DataFrame:
         notice(
             f"The typical amplitude is {amplitudes[0]:.3g} µV here but was {amplitudes[1]:.3g} µV in training. "
             "If the units differ these predictions are meaningless; set --units."
+        )
+    if (baseline := getattr(model, "baseline_", "")) and baseline != cohort.attrs.get("baseline"):
+        notice(
+            f"The training data were read with --baseline {baseline}, and these were not. "
+            "Unless they have had that correction already, give the option or the predictions will be off."
         )
     predicted = model.classes_[(probability > 0.5).astype(int)]
     return pd.DataFrame({"subject": cohort["subject"].to_numpy(), "predicted": predicted, "probability": probability})

@@ -78,6 +78,18 @@ def known_positions(cohort: xr.Dataset) -> list[list[float]] | None:
     return cohort["position"].transpose("electrode", ...).to_numpy().tolist()
 
 
+def default_methods(cohort: xr.Dataset) -> tuple[list[str], list[str]]:
+    """Every built-in method that can run on this cohort, and a sentence on each that cannot."""
+    placed = np.isfinite(known_positions(cohort) or [[np.nan]]).all(axis=1)
+    if 2 * placed.sum() >= len(placed):
+        return list(METHODS), []
+    note = (
+        "Left out lbm-structured, which needs positions for at least half of the electrodes; "
+        "give them their 10-05 names, or add --montage."
+    )
+    return [name for name in METHODS if name != "lbm-structured"], [note]
+
+
 def device_type(device: str) -> str:
     """What `device` means on this machine: cpu, cuda or mps."""
     from eeggp.gp.device import resolve_device  # loads torch, which a run of the peers alone does without

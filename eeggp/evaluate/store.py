@@ -55,10 +55,17 @@ def locked_folder(folder: str | Path) -> Iterator[Path]:
         lock.release()
 
 
-def finished_result(path: Path, read: Callable[[Path], xr.Dataset], key: str, *, overwrite: bool) -> xr.Dataset | None:
+def finished_result(
+    path: Path,
+    read: Callable[[Path], xr.Dataset],
+    key: str,
+    *,
+    overwrite: bool,
+    describe: Callable[[xr.Dataset], str] | None = None,
+) -> xr.Dataset | None:
     """The result at `path` if its `fingerprint` attribute is `key`; None if the way is free to write a new one.
 
-    Any other file there is refused unless `overwrite` is set.
+    Any other file there is refused unless `overwrite` is set. `describe` says how such a result differs, if it can.
     """
     if overwrite or not path.exists():
         return None
@@ -68,7 +75,8 @@ def finished_result(path: Path, read: Callable[[Path], xr.Dataset], key: str, *,
     except InputError as error:
         raise InputError(f"{error}; {advice}") from error
     if result.attrs.get("fingerprint") != key:
-        raise InputError(f"{path} holds finished results of other data, settings or package versions; {advice}")
+        origin = (describe and describe(result)) or "other data, settings or package versions"
+        raise InputError(f"{path} holds finished results of {origin}; {advice}")
     return result
 
 

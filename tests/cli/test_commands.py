@@ -185,3 +185,31 @@ def test_the_demo_runs_every_method_and_a_map_beside_the_truth(eeggp, short_chai
     results, cohort_map = (xr.load_dataset(f"eeggp-demo/{name}.nc") for name in ("results", "map"))
     assert list(dict.fromkeys(results["method"].values)) == list(registry.METHODS)
     assert (cohort_map["significant"] & results["truth"]).any()
+
+
+@pytest.mark.parametrize(("trained", "new"), [("study.npz", "untimed.npz"), ("untimed.npz", "study.npz")])
+def test_predict_matches_time_points_by_order_where_one_side_has_no_times(eeggp, trained, new):
+    save("untimed.npz", times=None)
+    eeggp("fit", trained, "--method", "logistic", "--out", "model.nc")
+    code, out, err = eeggp("predict", "model.nc", new)
+    assert (code, out) == eeggp("predict", "model.nc", trained)[:2]
+    assert "matched by order" in err
+    code, _, err = eeggp("predict", "model.nc", save("short.npz", COHORT.isel(time=slice(5)), times=None))
+    assert code == 2
+    assert "5 time points, the model 8" in err
+
+
+def test_predict_points_out_a_baseline_that_only_the_training_data_had(eeggp):
+    eeggp("convert", "study.npz", "--baseline", 0, 0.2, "--out", "cohort.nc")
+    eeggp("fit", "cohort.nc", "--method", "logistic", "--out", "model.nc")
+    assert "--baseline 0 0.2" in eeggp("predict", "model.nc", "study.npz")[2]
+    assert "--baseline" not in eeggp("predict", "model.nc", "study.npz", "--baseline", 0, 0.2)[2]
+    assert "--baseline" not in eeggp("predict", "model.nc", "cohort.nc")[2]
+
+
+def test_cv_by_default_leaves_out_the_method_that_needs_positions(eeggp, no_figures, short_chains):
+    code, _, err = eeggp("cv", save("unnamed.npz", channels=None), "--out", "out", *QUICK)
+    assert code == 0
+    assert set(pd.read_csv("out/summary.csv")["method"]) == set(registry.METHODS) - {"lbm-structured"}
+    assert "Left out lbm-structured" in err
+    assert "--montage" in err

@@ -199,8 +199,10 @@ def test_finished_results_are_replaced_only_on_request(cohort, tmp_path, fitted)
     tables = {path: path.read_bytes() for path in tmp_path.glob("*.csv")}
     fitted.clear()
     cross_validate(cohort, "logistic", out=tmp_path, **SMALL)
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match=r"other settings \(--seed 0\).*--overwrite"):
         cross_validate(cohort, "logistic", out=tmp_path, seed=1, **SMALL)
+    with pytest.raises(InputError, match="of other data;"):
+        cross_validate(cohort.isel(time=slice(4)), "logistic", out=tmp_path, **SMALL)
     assert not fitted
     assert tables == {path: path.read_bytes() for path in tmp_path.glob("*.csv")}
     cross_validate(cohort, "logistic", out=tmp_path, seed=1, overwrite=True, **SMALL)
