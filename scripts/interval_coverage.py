@@ -15,12 +15,13 @@ from eeggp.evaluate.metrics import COMPARED_METRICS, paired_differences, summari
 
 def coverage(seed: int) -> pd.DataFrame:
     results = cross_validate(simulate(60, 8, 8, effect="none", seed=seed), "logistic,sliding-lda", seed=seed, jobs=1)
-    peers = results.isel(row=[1, 2])
-    summary = summarise(peers)
+    summary = summarise(results.isel(row=[1, 2]))
     holds = {
         name: ((summary[f"{name}_low"] <= 0.5) & (summary[f"{name}_high"] >= 0.5)).mean() for name in COMPARED_METRICS
     }
-    return pd.DataFrame({"score": holds, "difference": paired_differences(peers).set_index("metric")["within_noise"]})
+    pairs = paired_differences(results)
+    shares = pairs.groupby([pairs["first"] == "majority", "metric"])["within_noise"].mean()
+    return pd.DataFrame({"score": holds, "difference": shares[False], "lead over majority": shares[True]})
 
 
 def main() -> None:

@@ -4,6 +4,8 @@ import json
 import math
 from typing import TYPE_CHECKING
 
+from eeggp.errors import notice
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -33,7 +35,7 @@ class ScoreTable:
 
     def finish(self, results: "xr.Dataset") -> None:
         """Print the remaining rows, and how each stands against the most accurate one."""
-        from eeggp.evaluate.metrics import paired_differences, row_names, summarise
+        from eeggp.evaluate.metrics import alike_rows_note, paired_differences, row_names, summarise
 
         self.show_new_rows(results)
         best = row_names(results)[int(summarise(results)["accuracy"].argmax())]
@@ -45,6 +47,8 @@ class ScoreTable:
             low, high = sorted((sign * pair.low + 0.0, sign * pair.high + 0.0))
             verdict = "  within noise" if pair.within_noise else ""
             print(f"  over {other:<16} {abs(pair.difference):.3f} ({low:+.3f} to {high:+.3f}){verdict}")
+        if note := alike_rows_note(results):
+            notice(note)
 
 
 def _print_heading(results: "xr.Dataset") -> None:

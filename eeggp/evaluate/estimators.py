@@ -81,7 +81,7 @@ def known_positions(cohort: xr.Dataset) -> list[list[float]] | None:
 def default_methods(cohort: xr.Dataset) -> tuple[list[str], list[str]]:
     """Every built-in method that can run on this cohort, and a sentence on each that cannot."""
     placed = np.isfinite(known_positions(cohort) or [[np.nan]]).all(axis=1)
-    if 2 * placed.sum() >= len(placed):
+    if 2 * placed.sum() >= placed.size:
         return list(METHODS), []
     note = (
         "Left out lbm-structured, which needs positions for at least half of the electrodes; "

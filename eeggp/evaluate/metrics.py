@@ -127,8 +127,24 @@ def paired_differences(results: xr.Dataset) -> pd.DataFrame:
         for metric in COMPARED_METRICS:
             difference, variance = _estimate(metric, rows[first][metric] - rows[second][metric], positive)
             low, high = max(difference - t * variance**0.5, -1.0), min(difference + t * variance**0.5, 1.0)
+            if metric == "auc" and any((rows[name][metric] == 0.5).all() for name in (first, second)):
+                # Against a row that ranks nobody, the difference is the other's own AUC less ½, and as uncertain.
+                low, high = (end - 0.5 for end in _interval(metric, 0.5 + difference, variance, positive))
             records.append((first, second, metric, difference, low, high, bool(low <= 0 <= high)))
     return pd.DataFrame(records, columns=["first", "second", "metric", "difference", "low", "high", "within_noise"])
+
+
+def alike_rows_note(results: xr.Dataset) -> str:
+    """Why rows of the paper's method show the same scores, which looks like a fault; empty if they do not."""
+    rows = np.flatnonzero(results["q"].notnull())
+    predicted = results["predicted"].to_numpy()[rows]
+    if len(rows) < 2 or (predicted != predicted[0]).any():
+        return ""
+    names = ", ".join(np.array(row_names(results))[rows])
+    return (
+        f"{names} agree on every subject. That is usual: near q = 50 their selections tend to differ only in "
+        "electrodes that get no weight, which changes the maps and not the predictions."
+    )
 
 
 def prediction_table(results: xr.Dataset) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from eeggp.evaluate.metrics import alike_rows_note
 from eeggp.report import html, score_figures, tables, time_figures
 from eeggp.report.findings import Findings
 
@@ -30,6 +31,7 @@ def comparison_section(findings: Findings, folder: Path) -> html.Section:
     embed = findings.embedder(folder)
     negative, positive = findings.classes
     scores = tables.scores(findings)
+    alike = alike_rows_note(findings.results)
     glossary = {method: _METHODS.get(method, "Your own classifier.") for method in findings.methods}
     blocks = [
         embed(
@@ -46,6 +48,7 @@ def comparison_section(findings: Findings, folder: Path) -> html.Section:
             "(lower is better), given where the score is meant as one.",
             numeric=scores.columns[1:],
         ),
+        *([html.paragraph(alike)] if alike else []),
         html.details("What the methods are", html.facts(glossary)),
         *_differences(findings),
     ]

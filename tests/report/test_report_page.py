@@ -10,7 +10,9 @@ from PIL import Image
 import eeggp
 from eeggp.errors import InputError
 from eeggp.report import activation_figures, style
+from eeggp.report.findings import Findings
 from eeggp.report.page import write_report
+from eeggp.report.prediction_sections import comparison_section
 
 ONLY_MAJORITY = (("majority", np.nan),)
 ONE_PEER = (*ONLY_MAJORITY, ("logistic", np.nan))
@@ -125,3 +127,12 @@ def test_only_a_map_of_the_same_cohort_joins_the_page(tmp_path):
     assert "map-findings" not in drawn(tmp_path)
     (tmp_path / "map.nc").write_bytes(b"cut short")
     assert "corrupt or truncated" in words(write_report(results, tmp_path))
+
+
+@pytest.mark.parametrize("are_alike", [True, False])
+def test_rows_of_the_papers_method_that_predict_alike_are_explained(make_results, tmp_path, are_alike):
+    results = make_results((*ONE_LGP, ("lgp2", 55)))
+    if are_alike:
+        results["predicted"][2] = results["predicted"][1].to_numpy()
+    section = comparison_section(Findings(results), tmp_path)
+    assert ("lgp1 (q=55), lgp2 (q=55) agree on every subject" in "".join(section.blocks)) == are_alike
