@@ -55,7 +55,8 @@ def _classes(cohort: xr.Dataset) -> str:
         return "no labels; --labels FILE gives them"
     sizes = Counter(as_text(label) for label in cohort["label"].to_numpy())
     positive = cohort.attrs["positive_class"]
-    listing = name_some(f"{sizes[name]} {name}" + " (positive)" * (name == positive) for name in sorted(sizes))
+    shown = {name: name if name[:1].isalpha() else f"labelled {name}" for name in sorted(sizes)}
+    listing = name_some(f"{sizes[name]} {text}" + " (positive)" * (name == positive) for name, text in shown.items())
     if len(sizes) == 1:
         return f"{listing}; one class only, and an analysis needs two"
     return listing if len(sizes) == 2 else f"{listing}; an analysis needs two classes, which --groups A,B chooses"

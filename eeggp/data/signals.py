@@ -45,6 +45,9 @@ def shape_in_time(recording: Recording, reading: Reading) -> Recording:
         data, times = resample(data, times, options.resample, recording.who)
     if options.resample is not None or not recording.is_windowed:
         inside = _window(times, options.tmin, options.tmax, "--tmin and --tmax", recording)
+        early = options.tmin is not None and options.tmin < times[0] - 1.5 * time_step(times)
+        if early or (options.tmax is not None and options.tmax > times[-1] + 1.5 * time_step(times)):
+            reading.note("--tmin or --tmax, which are in seconds, reach past the data, so the window is shorter")
         data, times = data[:, inside], times[inside]
     return replace(recording, data=data, times=times)
 

@@ -213,3 +213,7 @@ def test_cv_by_default_leaves_out_the_method_that_needs_positions(eeggp, no_figu
     assert set(pd.read_csv("out/summary.csv")["method"]) == set(registry.METHODS) - {"lbm-structured"}
     assert "Left out lbm-structured" in err
     assert "--montage" in err
+
+
+def test_info_keeps_a_class_that_is_a_number_apart_from_its_size(eeggp):
+    assert "9 labelled 0, 9 labelled 1 (positive)" in eeggp("info", save("coded.npz", y=np.arange(18) % 2))[1]

@@ -126,3 +126,16 @@ def test_rows_of_two_arrays_are_different_people(study, tmp_path):
     study.npz(tmp_path / "a.npz", subjects=None)
     study.npz(tmp_path / "b.npz", subjects=None, X=study.x + 1)
     assert load(tmp_path).sizes["subject"] == 8
+
+
+def test_a_window_past_the_data_is_pointed_out(study, tmp_path):
+    path = study.npz(tmp_path / "study.npz")
+    assert "in seconds" in load(path, tmin=0, tmax=200).notes
+    assert "in seconds" not in load(path, tmin=-0.05, tmax=0.25).notes
+
+
+def test_the_advised_window_starts_at_a_plain_zero(study):
+    evokeds = [study.evoked(0), study.evoked(1), study.evoked(2).crop(0, 0.15)]
+    evokeds[2]._set_times(np.r_[-0.0, evokeds[2].times[1:]])
+    with pytest.raises(InputError, match=r"--tmin 0 --tmax 0\.15"):
+        load(evokeds)
