@@ -25,6 +25,14 @@ def student_t(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (means[0] - means[1]) / np.sqrt(variance.clip(1e-24))
 
 
+def _f_statistic(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """MNE's default statistic, but finite on flat cells.
+
+    Not a signed t with two tails: MNE then keeps each shuffle's largest signed mass, which nearly doubles the errors.
+    """
+    return np.square(student_t(first, second))
+
+
 def neighbours(positions: np.ndarray) -> np.ndarray:
     """Bool (electrodes, electrodes) by MNE's triangulation. An electrode without a position has no neighbours."""
     linked = np.eye(len(positions), dtype=bool)
@@ -44,19 +52,19 @@ def neighbours(positions: np.ndarray) -> np.ndarray:
 
 
 def _forming_threshold(n_subjects: int) -> float:
-    return float(stats.t.isf(FORMING_P / 2, n_subjects - 2))
+    return float(stats.f.isf(FORMING_P, 1, n_subjects - 2))
 
 
 def _run_piece(shared: tuple[np.ndarray, np.ndarray, np.ndarray, int], task: tuple[int, int]) -> Arrays:
     eeg, y, linked, seed = shared
     block, permutations = task
     _, n_electrodes, n_times = eeg.shape
-    t, clusters, _, maxima = mne.stats.permutation_cluster_test(
+    f, clusters, _, maxima = mne.stats.permutation_cluster_test(
         [eeg[y == 1], eeg[y == 0]],
         threshold=_forming_threshold(len(y)),
         n_permutations=permutations + 1,  # MNE counts the true labels as the first
-        tail=0,
-        stat_fun=student_t,
+        tail=1,
+        stat_fun=_f_statistic,
         adjacency=mne.stats.combine_adjacency(sparse.csr_array(linked), n_times),
         buffer_size=None,
         rng=np.random.default_rng([seed, block, 1]),
@@ -64,11 +72,11 @@ def _run_piece(shared: tuple[np.ndarray, np.ndarray, np.ndarray, int], task: tup
         verbose="error",
     )
     if block > 0:
-        return {"maxima": np.abs(maxima[1:])}
+        return {"maxima": maxima[1:]}
     mass = np.zeros((n_electrodes, n_times))
     for cells in clusters:
-        mass[cells] = t[cells].sum()
-    return {"maxima": np.abs(maxima[1:]), "mass": mass}
+        mass[cells] = f[cells].sum()
+    return {"maxima": maxima[1:], "mass": mass}
 
 
 def cluster_p_values(
@@ -82,7 +90,7 @@ def cluster_p_values(
     store: PieceStore | None = None,
 ) -> np.ndarray:
     """For each (electrode, time), the p-value of its cluster, or 1 if it lies in none."""
-    if not (np.abs(student_t(eeg[y == 1], eeg[y == 0])) > _forming_threshold(len(y))).any():
+    if not (_f_statistic(eeg[y == 1], eeg[y == 0]) > _forming_threshold(len(y))).any():
         return np.ones(eeg.shape[1:])
     tasks = {f"cluster-{task[0]}": task for task in enumerate(block_sizes(permutations, _PERMUTATIONS_PER_PIECE))}
     mode: Mode = "processes" if eeg.size * permutations > _WORTH_A_POOL else "serial"

@@ -54,14 +54,13 @@ def test_max_t_agrees_with_scipy_on_the_same_shuffles():
     np.testing.assert_allclose(result["max_t_p_value"], expected)
 
 
-def test_cluster_pieces_agree_with_one_call_of_mne():
+def test_cluster_pieces_agree_with_one_call_of_mne_at_its_defaults():
     cohort = simulate(24, 12, 14, effect="diffuse", size=1.5)
     eeg, y = cohort["eeg"].to_numpy().transpose(0, 2, 1), binary_labels(cohort)[0]
     ours = permutation_map(cohort, permutations=499, jobs=1)["cluster_p_value"].to_numpy()
     _, clusters, p_values, _ = mne.stats.spatio_temporal_cluster_test(
         [eeg[y == 1], eeg[y == 0]],
-        threshold=stats.t.isf(0.025, 22),
-        stat_fun=mne.stats.ttest_ind_no_p,
+        tail=1,
         adjacency=sparse.coo_array(maps_cluster.neighbours(cohort["position"].to_numpy())),
         n_permutations=500,
         rng=1,
