@@ -53,6 +53,7 @@ class LocalGPClassifier(LocalClassifier):
     pvalues_ : (electrodes, times) rank of that score among the nuisance scores; an error rate for random columns only.
     activation_ : (electrodes, times) median ℓ² of the selected electrodes (at least 1e-6), and 0 elsewhere.
     n_fits_, n_unconverged_ : how many GPs were fitted, and how many of them fell short.
+    n_iter_ : iterations of the longest refit on selected electrodes.
     """
 
     def __init__(
@@ -155,6 +156,7 @@ class LocalGPClassifier(LocalClassifier):
             return {
                 "held_out": held_out.cpu().numpy(),
                 "converged": fit.converged.cpu().numpy(),
+                "iterations": fit.iterations.cpu().numpy(),
                 "n_inducing": np.array([fit.n_inducing]),
                 **_state_arrays(fit),
             }
@@ -162,7 +164,7 @@ class LocalGPClassifier(LocalClassifier):
         found = self._over_time(refit)
         for name in _STATE_FIELDS:
             setattr(self, f"{name}_", found[name])
-        self.n_inducing_ = int(found["n_inducing"][0])
+        self.n_inducing_, self.n_iter_ = int(found["n_inducing"][0]), int(found["iterations"].max())
         self.activation_ = np.where(active, np.maximum(self.scores_, 1e-6), 0).astype(np.float32)
         self.n_fits_ = int(self.selection_counts_[0]) + self.n_times_in_
         self.n_unconverged_ = int(self.selection_counts_[1] + (~found["converged"]).sum())

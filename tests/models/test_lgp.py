@@ -3,6 +3,7 @@ import pytest
 import torch
 from sklearn.metrics import accuracy_score, balanced_accuracy_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.utils.estimator_checks import check_estimator
 
 from eeggp import InputError, LocalGPClassifier, load
 
@@ -126,3 +127,7 @@ def test_real_recordings_are_told_apart_but_shuffled_labels_are_not(model, real_
     assert accuracy_score(y, cross_val_predict(model, x, y, cv=folds)) > 0.68
     shuffled = np.random.default_rng(0).permutation(y)
     assert abs(balanced_accuracy_score(shuffled, cross_val_predict(model, x, shuffled, cv=folds)) - 0.5) < 0.1
+
+
+def test_passes_scikit_learns_own_checks():
+    check_estimator(LocalGPClassifier(n_nuisance=4), on_skip=None)
