@@ -79,6 +79,11 @@ class Outcome:
             ]
         )
 
+    def selected_at_rate(self, statistic: str, false_rate: float) -> np.ndarray:
+        """With the one threshold that this share of all inactive columns pass. It takes knowing the truth."""
+        medians = np.array([scores.medians() for scores in self.scores[statistic]])
+        return medians > np.quantile(medians[:, self.n_active :], 1 - false_rate)
+
     def rates(self, selected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Shares selected, the inactive columns' first and then each active one's, and their standard errors.
 

@@ -13,6 +13,7 @@ from simulations.runs import Outcome, Setting
 Outcomes = dict[Setting, Outcome]
 REAL_DIFFERENCE = 3  # standard errors; among some 700 comparisons, 2 would mark dozens by chance
 ERROR_QS = (60, 80, 90, 95)
+OURS = {"relevance": "ours, ℓ²", "drop": "ours, drop"}
 
 
 def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -32,15 +33,14 @@ def _printed(rates: Sequence[float]) -> list[str]:
     return ["<.01" if rate == UNDER_ONE_PERCENT else _share(rate) for rate in rates]
 
 
-def _beside_paper(outcome: Outcome, statistic: str, row: Row) -> list[str]:
+def _beside_paper(outcome: Outcome, selected: np.ndarray, published: Sequence[float]) -> list[str]:
     """Our rates, in bold where they differ from the paper's by more than both simulations' error explains."""
-    selected = outcome.selected(statistic, row.q)
     rates, errors = outcome.rates(selected)
     ours, theirs = len(selected), PUBLISHED_REPETITIONS
-    pooled = (ours * rates + theirs * np.array(row.rates)) / (ours + theirs)
+    pooled = (ours * rates + theirs * np.array(published)) / (ours + theirs)
     variance = pooled * (1 - pooled)
     variance[0] = errors[0] ** 2 * ours  # The paper gives no spread for its inactive columns, so ours stands in.
-    differs = np.abs(rates - row.rates) > REAL_DIFFERENCE * np.sqrt(variance * (1 / ours + 1 / theirs))
+    differs = np.abs(rates - published) > REAL_DIFFERENCE * np.sqrt(variance * (1 / ours + 1 / theirs))
     cells = map(_measured, rates, errors)
     return [f"**{cell}**" if is_bold else cell for cell, is_bold in zip(cells, differs, strict=True)]
 
@@ -59,9 +59,27 @@ def paper_table(table: Table, outcomes: Outcomes) -> str:
         outcome = outcomes[_setting(table, row)]
         name = f"{'PCA' if row.nuisance == 'pca' else 'Random'}, τ = {row.tau:g}, q = {row.q}"
         lines.append([name, "paper", *_printed(row.rates)])
-        lines.append(["", "ours, ℓ²", *_beside_paper(outcome, "relevance", row)])
-        lines.append(["", "ours, drop", *_beside_paper(outcome, "drop", row)])
+        for statistic, source in OURS.items():
+            lines.append(["", source, *_beside_paper(outcome, outcome.selected(statistic, row.q), row.rates)])
     return _markdown(["Setting", "Source", *_columns(DESIGNS[table.design].n_active)], lines)
+
+
+def matched_table(settings: Sequence[Setting], outcomes: Outcomes) -> str:
+    """Power at the false rates that the paper reports for q = 80 and 90, and for SSVGP."""
+    lines = []
+    for setting in settings:
+        outcome, published = outcomes[setting], {}
+        for table in (table for table in TABLES.values() if table.design == setting.design):
+            rows = (row for row in table.rows if _setting(table, row) == setting and row.q >= 80)
+            published |= {f"paper, q = {row.q}": row.rates for row in rows}
+            published |= {"SSVGP": table.ssvgp} if table.ssvgp else {}
+        for name, rates in published.items():
+            lines.append([setting.design, name, *_printed(rates)])
+            for statistic, source in OURS.items():
+                cells = _beside_paper(outcome, outcome.selected_at_rate(statistic, rates[0]), rates)
+                lines.append(["", source, _share(rates[0]), *cells[1:]])
+    header = ["Design", "Source", *_columns(6)]
+    return _markdown(header, (line + [""] * (len(header) - len(line)) for line in lines))
 
 
 def _false_rates(outcome: Outcome, statistic: str) -> list[str]:
@@ -131,18 +149,21 @@ def _of(render: Callable[[Sequence[Setting], Outcomes], str], settings: list[Set
     return settings, partial(render, settings)
 
 
-_LARGE = [
-    *(name for name in DESIGNS if name.startswith(("example-2", "example-3"))),
-    *("null", "gaussian-2", "gaussian-2-binary", "gaussian-3"),
-]
+_GAUSSIAN = [name for name in DESIGNS if name.startswith("gaussian")]
+_LARGE = [name for name, design in DESIGNS.items() if design.n_rows == 500]
 COMPARISONS: dict[str, Comparison] = {
     name: (list(dict.fromkeys(_setting(table, row) for row in table.rows)), partial(paper_table, table))
     for name, table in TABLES.items()
 } | {
+    "matched": _of(
+        matched_table,
+        [Setting("example-2", tau=4), Setting("example-3"), *(Setting(name, "pca") for name in _GAUSSIAN)],
+    ),
     "zeros": _of(zeros_table, [Setting("example-1", tau=4), *(Setting("example-2", tau=tau) for tau in (0, 2, 10))]),
     "errors": _of(error_table, [Setting(f"small-{kind}-{family}") for kind in SMALL_LAYOUTS for family in FAMILIES]),
     "shapes": _of(shape_table, [Setting(f"small-mixed-{family}") for family in FAMILIES]),
     "errors-poisson": _of(error_table, [Setting("small-independent-poisson")]),
+    "errors-example-2": _of(error_table, [Setting("example-2", tau=4)]),
     "errors-500": _of(error_table, [Setting(name) for name in _LARGE]),
     "power": _of(power_table, [Setting(name, n_nuisance=m) for name in ("example-2", "example-3") for m in (20, 59)]),
 }
