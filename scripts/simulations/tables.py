@@ -68,7 +68,8 @@ def matched_table(settings: Sequence[Setting], outcomes: Outcomes) -> str:
     """Power at the false rates that the paper reports for q = 80 and 90, and for SSVGP."""
     lines = []
     for setting in settings:
-        outcome, published = outcomes[setting], {}
+        outcome = outcomes[setting]
+        published: dict[str, tuple[float, ...]] = {}
         for table in (table for table in TABLES.values() if table.design == setting.design):
             rows = (row for row in table.rows if _setting(table, row) == setting and row.q >= 80)
             published |= {f"paper, q = {row.q}": row.rates for row in rows}
