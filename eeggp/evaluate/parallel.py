@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
+from itertools import islice
 from typing import Any, Literal, Self
 
 from joblib import cpu_count
@@ -83,13 +84,17 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _submit(executor: Executor, work: Work, shared: Any, tasks: Mapping[str, Any]) -> dict[Future, str]:
-    return {executor.submit(work, shared, task): name for name, task in tasks.items()}
-
-
-def _collect(futures: dict[Future, str]) -> Finished:
-    for future in as_completed(futures):
-        yield futures.pop(future), future.result()
+def _as_finished(executor: Executor, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
+    """Keep two pieces per worker under way. With more waiting, stopping loky's pool can crash its manager thread."""
+    waiting, running = iter(tasks.items()), dict[Future, str]()
+    while True:
+        with _ctrl_c_held_back():
+            for name, task in islice(waiting, 2 * width - len(running)):
+                running[executor.submit(work, shared, task)] = name
+        if not running:
+            return
+        future = next(as_completed(running))
+        yield running.pop(future), future.result()
 
 
 class Workers:
@@ -168,7 +173,7 @@ class Workers:
     def _in_threads(self, work: Work, shared: Any, tasks: Mapping[str, Any], width: int) -> Finished:
         threads = ThreadPoolExecutor(width)
         try:
-            yield from _collect(_submit(threads, work, shared, tasks))
+            yield from _as_finished(threads, work, shared, tasks, width)
         finally:
             threads.shutdown(cancel_futures=True)
 
@@ -178,9 +183,7 @@ class Workers:
             self._pool = ProcessPoolExecutor(width, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
             self._pool_size = width
         try:
-            with _ctrl_c_held_back():
-                futures = _submit(self._pool, work, shared, tasks)
-            yield from _collect(futures)
+            yield from _as_finished(self._pool, work, shared, tasks, width)
         except BaseException as error:
             self._stop_pool()
             if isinstance(error, BrokenExecutor):
