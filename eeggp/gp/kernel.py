@@ -1,6 +1,5 @@
 """The inverse-RBF kernel k(a, b) = σ² exp(−½ Σ_k ℓ²_k (a_k − b_k)²), and its derivative in the relevances ℓ²."""
 
-import torch
 from torch import Tensor
 
 

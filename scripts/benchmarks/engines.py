@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -56,7 +57,8 @@ def _matrix_multiply_rate() -> float:
     """The best float32 GFLOP/s of NumPy and torch on one core."""
     square = np.random.default_rng(0).normal(size=(1024, 1024)).astype(np.float32)
     times = []
-    for matrix in [square, torch.from_numpy(square)] * 10:
+    matrices: list[Any] = [square, torch.from_numpy(square)]
+    for matrix in matrices * 10:
         started = time.perf_counter()
         matrix @ matrix
         times.append(time.perf_counter() - started)

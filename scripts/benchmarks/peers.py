@@ -59,8 +59,8 @@ def first_fold(cohort: xr.Dataset, n_times: int) -> Fold:
 class _InverseRBF(gp.kernels.Kernel):
     def __init__(self, n_columns: int) -> None:
         super().__init__(n_columns)
-        self.relevance = PyroSample(dist.Exponential(TAU).expand([n_columns]).to_event(1))
-        self.variance = PyroSample(dist.LogNormal(0.0, 2.0))
+        self.relevance: Any = PyroSample(dist.Exponential(TAU).expand([n_columns]).to_event(1))
+        self.variance: Any = PyroSample(dist.LogNormal(0.0, 2.0))
         self.relevance_map = torch.full((n_columns,), 1 / n_columns)
         self.variance_map = torch.tensor(1.0)
 
