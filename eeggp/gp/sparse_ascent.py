@@ -13,7 +13,7 @@ from eeggp.gp import sparse
 from eeggp.gp.ascent import ascend
 from eeggp.gp.likelihoods import Gaussian
 from eeggp.gp.problem import Problem
-from eeggp.gp.result import Fit
+from eeggp.gp.result import Fit, State
 
 PILOT_ROWS = 400
 MAX_ROUNDS = 4
@@ -53,6 +53,8 @@ def ascend_sparse(problem: Problem, solve_dense: Callable[[Problem], Fit]) -> Fi
         # The best ℓ² if the column acted as one more linear feature.
         information = (fit.log_variance.exp() * fit.site_precision.sum(1))[:, None]
         guess = (2 * slope / information**2).clamp(max=1)
-        problem = replace(problem, start=replace(fit, relevance=torch.where(entering, guess, fit.relevance)))
+        relevance = torch.where(entering, guess, fit.relevance)
+        start = State(relevance, fit.log_variance, fit.log_noise, fit.site_precision, fit.site_shift, fit.n_inducing)
+        problem = replace(problem, start=start)
         untried = untried & ~entering
     return replace(fit, slope=slope, iterations=iterations)

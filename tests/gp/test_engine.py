@@ -69,6 +69,14 @@ def test_a_fit_cut_short_says_so(make_problem, name):
     assert not engine.fit(x, y, engine=name, max_iter=3).converged.any()
 
 
+def test_sparse_fits_of_one_batch_may_admit_columns_in_different_rounds(make_problem):
+    x, y, _ = make_problem(rows=120)
+    start = engine.fit(x, y, engine="sparse", n_inducing=20, mask=torch.tensor([[1, 1, 0, 0], [0, 1, 0, 0]]))
+    fit = engine.fit(x, y, engine="sparse", n_inducing=20, mask=torch.arange(4) < 2, start=start)
+    assert fit.converged.all() and (fit.relevance[:, 0] > 0).all()
+    assert fit.bound[0] == pytest.approx(start.bound[0]) and fit.bound[1] > start.bound[1] + 10
+
+
 def test_a_warm_start_at_the_optimum_stops_at_once(make_problem, family):
     x, y, options = make_problem(family)
     again = engine.fit(x, y, start=engine.fit(x, y, **options), **options)
