@@ -15,6 +15,7 @@ from eeggp.errors import InputError, name_some, notice
 from eeggp.evaluate import maps_cluster, maps_model, maps_permute
 from eeggp.evaluate.maps_effects import DIFFERENCES, findings, group_differences
 from eeggp.evaluate.maps_file import MAP_FILE, read_map, write_map
+from eeggp.evaluate.maps_null import corrected_p_values
 from eeggp.evaluate.parallel import Mode, Workers
 from eeggp.evaluate.store import PieceStore, discard_pieces, fingerprint, finished_result, locked_folder, versions
 from eeggp.files import write_csv
@@ -162,7 +163,7 @@ def _compute(
     result.update(_mark_cells(study, *maps_permute.join_pieces(pieces, outcomes, "gp"), settings.alpha))
     result["max_t_p_value"] = (
         _CELL,
-        maps_permute.corrected_p_values(*maps_permute.join_pieces(pieces, outcomes, "plain")),
+        corrected_p_values(*maps_permute.join_pieces(pieces, outcomes, "plain")),
     )
     result["t"] = (_CELL, maps_cluster.student_t(eeg[y == 1], eeg[y == 0]))
     if settings.cluster_test:
@@ -208,7 +209,7 @@ def _mark_cells(study: maps_permute.Study, evidence: np.ndarray, maxima: np.ndar
     strongest = np.abs(evidence).argmax(axis=0)
     statistic = np.take_along_axis(evidence, strongest[None], axis=0)[0]
     term = (strongest % len(maps_model.TERMS)).astype(np.int8)
-    p_value = maps_permute.corrected_p_values(statistic, maxima)
+    p_value = corrected_p_values(statistic, maxima)
     significant = p_value <= alpha
     difference = np.full(significant.shape, -1, dtype=np.int8)
     if significant.any():

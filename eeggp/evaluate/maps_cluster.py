@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from scipy.spatial import QhullError
 
 from eeggp.data.positions import make_info
-from eeggp.evaluate.maps_permute import block_sizes, corrected_p_values
+from eeggp.evaluate.maps_null import block_sizes, corrected_p_values
 from eeggp.evaluate.parallel import Mode, Workers
 from eeggp.evaluate.store import Arrays, PieceStore
 

@@ -6,13 +6,12 @@ import numpy as np
 import torch
 
 from eeggp.evaluate import maps_model
+from eeggp.evaluate.maps_null import block_sizes
 from eeggp.evaluate.store import Arrays
 from eeggp.gp.device import in_batches, resolve_device
 
 PERMUTATIONS_PER_PIECE = 1000
 TIMES_PER_PIECE = 16
-# Equal labellings must tie although float32 rounds them apart. Erring this way can only raise a p-value.
-_TIE_TOLERANCE = 1e-4
 _COPIES_OF_FEATURES = 8
 
 
@@ -34,10 +33,6 @@ class Piece:
     first_time: int
     block: int
     permutations: int
-
-
-def block_sizes(permutations: int, most: int) -> list[int]:
-    return [min(most, permutations - done) for done in range(0, permutations, most)]
 
 
 def plan_pieces(n_times: int, permutations: int) -> dict[str, Piece]:
@@ -102,9 +97,3 @@ def join_pieces(pieces: dict[str, Piece], outcomes: dict[str, Arrays], test: str
     for name, piece in pieces.items():
         maxima[piece.block] = np.maximum(maxima.get(piece.block, 0), outcomes[name][f"null_{test}"])
     return observed, np.concatenate(list(maxima.values()))
-
-
-def corrected_p_values(statistic: np.ndarray, maxima: np.ndarray) -> np.ndarray:
-    """(1 + the number of shuffles whose maximum reaches |statistic|) / (1 + the number of shuffles)."""
-    below = np.searchsorted(np.sort(maxima), np.abs(statistic) * (1 - _TIE_TOLERANCE), side="left")
-    return (1 + len(maxima) - below) / (1 + len(maxima))

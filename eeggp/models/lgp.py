@@ -11,6 +11,7 @@ import torch
 from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
 
 from eeggp.errors import InputError, notice
 from eeggp.gp import engine, posterior
@@ -26,6 +27,8 @@ from eeggp.selection.threshold import MAX_NUISANCE, columns_needed, is_selected,
 Arrays = dict[str, np.ndarray]
 # Fixed, so that results cannot depend on the number of threads.
 _TIMES_PER_CPU_CHUNK = 32
+_LIGHT_SUBJECTS = 300  # with more, one time point is work enough for a chunk
+_QUIET_SECONDS = 10
 _STATE_FIELDS = ("relevance", "log_variance", "log_noise", "site_precision", "site_shift")
 
 
@@ -202,16 +205,15 @@ class LocalGPClassifier(LocalClassifier):
 
     def _over_time(self, work: Callable[[slice], Arrays]) -> Arrays:
         """Run `work` on chunks of time points and join the arrays it returns."""
-        on_cpu = resolve_device(self.device).type == "cpu"
-        size = _TIMES_PER_CPU_CHUNK if on_cpu else self.n_times_in_
+        size = self.n_times_in_
+        if resolve_device(self.device).type == "cpu":
+            is_light = self.engine in ("auto", "batched") and len(self.train_y_) <= _LIGHT_SUBJECTS
+            size = _TIMES_PER_CPU_CHUNK if is_light else 1
         chunks = [slice(start, min(start + size, self.n_times_in_)) for start in range(0, self.n_times_in_, size)]
         threads = min(effective_n_jobs(self.n_jobs), len(chunks))
-        with single_threaded():
-            if threads == 1:
-                parts = [work(chunk) for chunk in chunks]
-            else:
-                with ThreadPoolExecutor(threads) as pool:
-                    parts = list(pool.map(work, chunks))
+        with single_threaded(), ThreadPoolExecutor(threads) as pool:
+            finished = (map if threads == 1 else pool.map)(work, chunks)
+            parts = list(tqdm(finished, "local GPs", len(chunks), leave=False, delay=_QUIET_SECONDS, disable=None))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -11,8 +11,8 @@ _WORK = {
     "lgp2": _FIT.format("LocalGPClassifier", ", nuisance='pca', n_jobs=-1"),
     "lgp2, sparse engine": _FIT.format("LocalGPClassifier", ", nuisance='pca', n_jobs=-1, engine='sparse'"),
     "lgp-plus": _FIT.format("LocalGPPlusClassifier", ""),
-    "map, 999 permutations": "eeggp.permutation_map(cohort, permutations=999)",
-    "map, 9,999 permutations": "eeggp.permutation_map(cohort, permutations=9999)",
+    "map, 999 permutations": "eeggp.permutation_map(cohort, permutations=999, jobs=1)",
+    "map, 9,999 permutations": "eeggp.permutation_map(cohort, permutations=9999, jobs=1)",
 }
 _CASES = [
     ("lgp2", (120, 57, 64)),
@@ -32,7 +32,7 @@ _CASES = [
 
 
 def cohorts(bench: Bench) -> None:
-    print("One fit or map of a whole simulated cohort.\n")
+    print("One fit or map of a whole simulated cohort; lgp2 on all cores, the others on one.\n")
     print_row("Work", "Subjects × electrodes × times", "Seconds", "Peak GiB", header=True)
     for name, shape in _CASES:
         cohort = eeggp.simulate(*shape, effect="diffuse")

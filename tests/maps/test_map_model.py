@@ -15,6 +15,7 @@ from eeggp.data.cohort import binary_labels, make_cohort
 from eeggp.data.positions import find_positions
 from eeggp.evaluate import maps_cluster, maps_model, maps_permute
 from eeggp.evaluate.maps_effects import DIFFERENCES, group_differences
+from eeggp.evaluate.maps_null import corrected_p_values
 
 
 @pytest.mark.parametrize("n_features", [4, 20])
@@ -39,7 +40,7 @@ def test_a_shuffles_maximum_is_that_of_a_whole_map_made_from_those_labels():
 
 
 def test_p_values_count_the_true_labels_and_ties():
-    p = maps_permute.corrected_p_values(np.array([0.0, -2.0, 2.000001, 2.5, 9.0]), np.array([3.0, 1.0, 2.0]))
+    p = corrected_p_values(np.array([0.0, -2.0, 2.000001, 2.5, 9.0]), np.array([3.0, 1.0, 2.0]))
     np.testing.assert_allclose(p, [1, 0.75, 0.75, 0.5, 0.25])
 
 
