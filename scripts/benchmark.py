@@ -1,7 +1,7 @@
 #!/usr/bin/env python
 """Measure eeggp's speed and memory beside its peers, and print the tables of docs/performance.md.
 
-Everything takes about half an hour on two cores; `--only headline` takes a minute. Keep the machine otherwise idle.
+Everything takes about 20 minutes on two cores; `--only headline` takes two. Keep the machine otherwise idle.
 """
 
 import os
