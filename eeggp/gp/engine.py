@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import torch
@@ -19,6 +20,7 @@ from eeggp.gp.sparse_ascent import ascend_sparse
 ENGINES = ("auto", "batched", "sparse", "pyro")
 SPARSE_ABOVE_ROWS = 600
 MAX_ROWS = {"batched": 5_000, "pyro": 2_000, "sparse": 1_000_000}
+FEW_ROWS, SECOND_LOG_VARIANCE = 60, 2.0
 DEFAULT_TOL = 0.01
 DEFAULT_MAX_ITER = 1000
 
@@ -77,6 +79,23 @@ def _solver(engine: str, x: Tensor) -> Callable[[Problem], Fit]:
     return partial(ascend, marginals=dense.marginals)
 
 
+def _with_second_start(solve: Callable[[Problem], Fit], problem: Problem) -> Fit:
+    """With few rows, σ² can collapse before any column shows. Such fits get a second try from a large σ²."""
+    first = solve(problem)
+    if problem.is_warm or problem.x.shape[1] > FEW_ROWS:
+        return first
+    empty = (problem.free.any(1) & (first.relevance == 0).all(1)).nonzero()[:, 0]
+    if not len(empty):
+        return first
+    again = problem[empty]
+    start = replace(again.start, log_variance=again.start.log_variance + SECOND_LOG_VARIANCE)
+    second = solve(replace(again, start=start))
+    is_better = second.bound > first.bound[empty] + problem.tol
+    order = torch.arange(len(problem.x), device=empty.device)
+    order[empty[is_better]] = len(order) + is_better.nonzero()[:, 0]
+    return Fit.join([first, second])[order]
+
+
 def fit(
     x: Tensor,
     y: Tensor,
@@ -97,8 +116,8 @@ def fit(
 
     x is (B, n, K), standardised, on the device to compute on; y and trials are (n,) or (B, n). `mask` (B, K) marks the
     columns allowed in; the others keep ℓ² = 0 but still get a slope. `start` is an earlier fit to continue from, and
-    `relevance` (B, K) holds ℓ² fixed. Bernoulli fits on the batched engine keep x's precision; all others use float64
-    where the device has it.
+    `relevance` (B, K) holds ℓ² fixed. Bernoulli fits on the batched engine use float32 unless x is float64; all others
+    use float64 where the device has it.
 
     A fit has converged when no zero column wants in, the sites would move less than `tol` posterior SDs, and the
     bound's slope is below `tol` per unit of log σ², log noise and log ℓ² (more strictly for an ℓ² near 0).
@@ -122,6 +141,6 @@ def fit(
         tol=tol,
         max_iter=max_iter,
     )
-    solve = _solver(engine, x)
+    solve = partial(_with_second_start, _solver(engine, x))
     bytes_each = bytes_per_fit(x, n_inducing)
     return Fit.join(in_batches(lambda fits: solve(problem[fits]), len(x), bytes_each=bytes_each, batch_mb=batch_mb))

@@ -77,6 +77,15 @@ def test_sparse_fits_of_one_batch_may_admit_columns_in_different_rounds(make_pro
     assert fit.bound[0] == pytest.approx(start.bound[0]) and fit.bound[1] > start.bound[1] + 10
 
 
+def test_a_strong_column_among_many_is_found_with_few_rows():
+    x = torch.randn(20, 24, 57, generator=torch.Generator().manual_seed(0))
+    y = torch.arange(24.0) % 2
+    x[1:, :, 5] = (x[1:, :, 5] + 3 * y - 1.5) / 1.8
+    fit, empty = engine.fit(x, y), engine.fit(x, y, mask=torch.zeros(57))
+    assert (fit.relevance[1:].argmax(1) == 5).float().mean() > 0.8
+    assert not fit.relevance[0].any() and (fit.bound > empty.bound - 0.01).all()
+
+
 def test_a_warm_start_at_the_optimum_stops_at_once(make_problem, family):
     x, y, options = make_problem(family)
     again = engine.fit(x, y, start=engine.fit(x, y, **options), **options)
