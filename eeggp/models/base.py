@@ -37,7 +37,8 @@ def _coordinate(X: Any, name: str) -> np.ndarray | None:
 
 
 def _as_tensor(X: Any) -> np.ndarray:
-    values = check_array(X, dtype=np.float64, allow_nd=True, ensure_all_finite=False, input_name="X")
+    # One memory layout, because the order of sums, and so their rounding, follows it.
+    values = check_array(X, dtype=np.float64, order="C", allow_nd=True, ensure_all_finite=False, input_name="X")
     if values.ndim == 2:
         values = values[:, :, None]
     if values.ndim != 3 or not values.size:
@@ -110,7 +111,7 @@ class TensorClassifier(ClassifierMixin, BaseEstimator):
             place = {str(name).casefold(): index for index, name in enumerate(electrodes)}
             if missing := [name for name in self.electrodes_ if name.casefold() not in place]:
                 raise InputError(f"the model needs electrodes that the data lack: {name_some(missing)}")
-            x = x[:, [place[name.casefold()] for name in self.electrodes_]]
+            x = x.take([place[name.casefold()] for name in self.electrodes_], axis=1)
         if x.shape[1] != self.n_features_in_:
             raise InputError(
                 f"X has {x.shape[1]} features, but {type(self).__name__} is expecting "
