@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from importlib import import_module
+from numbers import Integral
 from types import ModuleType
 
 logger = logging.getLogger("eeggp")
@@ -30,6 +31,13 @@ def require(module: str, *, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the '{extra}' extra ({module} is missing): "
             f'run pip install ".[{extra}]" in the eeggp checkout'
         ) from error
+
+
+def check_whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, refusing anything but an integer from `low` to `high`."""
+    if not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
 
 
 def name_some(names: Iterable[object], most: int = 8) -> str:

@@ -12,16 +12,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from eeggp.evaluate.maps_file import MAP_FILE, read_map
     from eeggp.evaluate.results import RESULTS_FILE, read_results
     from eeggp.evaluate.store import locked_folder
 
     folder = (
-        args.folder.parent if args.folder.is_file() and args.folder.name in (RESULTS_FILE, "map.nc") else args.folder
+        args.folder.parent if args.folder.is_file() and args.folder.name in (RESULTS_FILE, MAP_FILE) else args.folder
     )
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    if not (folder / RESULTS_FILE).exists() and not (folder / "map.nc").exists():
-        raise InputError(f"{folder} holds neither {RESULTS_FILE} nor map.nc; run `eeggp cv` or `eeggp map` first")
+    if not (folder / RESULTS_FILE).exists() and not (folder / MAP_FILE).exists():
+        raise InputError(f"{folder} holds neither {RESULTS_FILE} nor {MAP_FILE}; run `eeggp cv` or `eeggp map` first")
     with locked_folder(folder):
         if (folder / RESULTS_FILE).exists():
             from eeggp.report.page import write_report
@@ -30,9 +31,8 @@ def run(args: argparse.Namespace) -> int:
             page = write_report(results, folder)
             ScoreTable().finish(results)
         else:
-            from eeggp.evaluate.maps import read_map
             from eeggp.report.map_page import write_map_report
 
-            page = write_map_report(read_map(folder / "map.nc"), folder)
+            page = write_map_report(read_map(folder / MAP_FILE), folder)
     print(f"\nReport: {page}")
     return 0

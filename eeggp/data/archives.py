@@ -1,6 +1,9 @@
 """Walk the files of a folder, zip or tar, nested archives included, without unpacking them to disk."""
 
+import bz2
+import gzip
 import io
+import lzma
 import os
 import re
 import shutil
@@ -22,6 +25,7 @@ MAX_UNPACKED_BYTES = 32 * 2**30
 MAX_NESTED_ZIP_BYTES = 2 * 2**30
 # EEG packs to a quarter of its size at best; this ratio is for a bomb.
 MAX_RATIO = 200
+PACKINGS = ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma))  # by their first bytes
 _ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.gz|tar\.bz2|tar\.xz)$", re.I)
 
 
@@ -143,12 +147,8 @@ def _members(archive: Member, allowance: _Allowance, *, is_nested: bool) -> Iter
 
 def _decompressed(stream: IO[bytes]) -> IO[bytes]:
     """Unlike tarfile's own streaming, these classes notice a stream that ends early or fails its checksum."""
-    import bz2
-    import gzip
-    import lzma
-
     start = cast(io.BufferedReader, stream).peek(6)
-    for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+    for magic, module in PACKINGS:
         if start.startswith(magic):
             return cast(IO[bytes], module.open(stream))
     return stream

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.distance import cdist
 
 from eeggp.data.cohort import make_cohort
+from eeggp.data.positions import STANDARD_MONTAGE
 from eeggp.errors import InputError
 
 # Each effect with its default size, in standard deviations of the background at one cell.
@@ -108,7 +109,7 @@ def _check_settings(
 @cache
 def _sites() -> dict[str, np.ndarray]:
     """The 10-05 positions, ordered so that the first few, however many, cover the scalp."""
-    known = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
+    known = mne.channels.make_standard_montage(STANDARD_MONTAGE).get_positions()["ch_pos"]
     chosen = f"{_CAP_32} {_UP_TO_64}".split()
     rest = [name for name in known if name not in chosen and name not in _ALIASES_AND_REFERENCES]
     distance = cdist([known[name] for name in rest], [known[name] for name in chosen + rest])

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from eeggp.data.cohort import binary_labels, cohort_digest, cohort_notes
-from eeggp.errors import InputError, notice
+from eeggp.errors import InputError, check_whole_number, notice
 from eeggp.evaluate.estimators import (
     check_device,
     choose_methods,
@@ -59,10 +58,7 @@ class Design:
         if not 0 < self.tau < math.inf:
             raise InputError(f"tau must be above 0, not {self.tau}")
         for name, low, high in (("folds", 2, 10**6), ("repeats", 1, MAX_REPEATS), ("seed", 0, 2**32 - 1)):
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or not low <= int(value) <= high:
-                raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
-            object.__setattr__(self, name, int(value))
+            object.__setattr__(self, name, check_whole_number(name, getattr(self, name), low, high))
 
     def row_q(self, method: Any) -> tuple[float, ...]:
         """The q of each row that a method gives."""

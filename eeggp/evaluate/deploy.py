@@ -10,8 +10,9 @@ from eeggp.data.cohort import binary_labels, numbered
 from eeggp.errors import InputError, notice
 from eeggp.evaluate.diagnostics import collected_messages, diagnostics, fit_notes
 from eeggp.evaluate.estimators import check_device, known_positions
-from eeggp.evaluate.parallel import one_thread, resolve_jobs
+from eeggp.evaluate.parallel import resolve_jobs
 from eeggp.models.registry import make_classifier
+from eeggp.threads import one_thread
 
 _SUSPECT_AMPLITUDE_RATIO = 100
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from eeggp.errors import logger
+from eeggp.models.base import RHAT_LIMIT
 
-RHAT_LIMIT = 1.2
 _MOST_MESSAGES = 5
 # The optional fitted attribute behind each diagnostic, and the value that stands in for it.
 _SOURCES = {"unconverged": ("n_unconverged_", 0), "fits": ("n_fits_", 0), "rhat": ("rhat_", np.nan)}

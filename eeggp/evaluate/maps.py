@@ -4,14 +4,14 @@ import json
 import math
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from eeggp.data.cohort import DIMS, binary_labels, cohort_digest, cohort_notes
-from eeggp.errors import InputError, name_some, notice
+from eeggp.errors import InputError, check_whole_number, name_some, notice
 from eeggp.evaluate import maps_cluster, maps_model, maps_permute
 from eeggp.evaluate.maps_effects import DIFFERENCES, findings, group_differences
 from eeggp.evaluate.maps_file import MAP_FILE, read_map, write_map
@@ -46,10 +46,7 @@ class _Settings:
             ("window", 1, MAX_WINDOW),
             ("seed", 0, 2**32 - 1),
         ):
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or not low <= int(value) <= high:
-                raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
-            object.__setattr__(self, name, int(value))
+            object.__setattr__(self, name, check_whole_number(name, getattr(self, name), low, high))
         if self.window % 2 == 0:
             raise InputError(f"window must be an odd number of time points, to have a middle one; not {self.window}")
         if not isinstance(self.alpha, Real) or not 0 < float(self.alpha) < 1:

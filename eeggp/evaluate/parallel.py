@@ -17,12 +17,12 @@ from typing import Any, Literal, Self
 
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from eeggp.errors import InputError, notice
 from eeggp.evaluate.cluster import Cluster
 from eeggp.evaluate.store import Arrays, PieceStore
+from eeggp.threads import one_thread
 
 Work = Callable[[Any, Any], Arrays]
 Finished = Generator[tuple[str, Arrays], None, None]
@@ -40,21 +40,6 @@ def resolve_jobs(jobs: int | None) -> int:
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
     return jobs
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold BLAS, and torch if it is loaded, to one thread: faster on small matrices, and the same on any core count."""
-    torch = sys.modules.get("torch")
-    before = torch.get_num_threads() if torch else 0
-    with threadpool_limits(1):
-        if torch:
-            torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            if torch:
-                torch.set_num_threads(before)
 
 
 def _start_worker(parent: int) -> None:

@@ -1,12 +1,9 @@
 """Where tensors live, and how work is cut to fit there."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from typing import TypeVar
 
 import torch
-from threadpoolctl import ThreadpoolController
 
 from eeggp.errors import InputError
 
@@ -25,23 +22,6 @@ def resolve_device(device: str | torch.device) -> torch.device:
     if not available[kind]:
         raise InputError(f"device {kind} is not available to torch on this machine; use cpu or auto")
     return torch.device(device)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Keep torch and BLAS to one thread: on small matrices more are slower, and they change the rounding."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -18,6 +18,11 @@ from eeggp.errors import InputError, name_some
 from eeggp.models.aggregation import get_rule
 
 DIMS = ("subject", "electrode", "time")
+RHAT_LIMIT = 1.2  # a sampler's chain with a higher R-hat counts as unconverged
+
+
+def is_fitted_name(name: str) -> bool:
+    return name.endswith("_") and not name.startswith("_")
 
 
 def _in_axis_order(X: Any) -> Any:
@@ -79,7 +84,7 @@ class TensorClassifier(ClassifierMixin, BaseEstimator):
 
     def _start_fit(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """Forget any earlier fit, check the input, and return it as a tensor and 0/1 labels."""
-        for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
+        for name in list(filter(is_fitted_name, vars(self))):
             delattr(self, name)
         X = _in_axis_order(X)
         x = _as_tensor(X)

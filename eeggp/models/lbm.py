@@ -1,17 +1,16 @@
 """Local Bayesian models: the spike-and-slab baselines of Mohammed, Dey and Zhang (2019) and Mohammed and Dey (2020)."""
 
 import hashlib
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 from sklearn.utils import check_random_state
 
-from eeggp.errors import InputError, notice
+from eeggp.errors import InputError, check_whole_number, notice
 from eeggp.gp.device import resolve_device
 from eeggp.models.aggregation import get_rule, longest_run, weighted_vote
-from eeggp.models.base import TensorClassifier
+from eeggp.models.base import RHAT_LIMIT, TensorClassifier
 from eeggp.models.lbm_posterior import Posterior, Schedule, sample_posterior
 from eeggp.models.lbm_priors import spatial_precision
 from eeggp.models.lbm_selection import higher_cluster, largest_coefficients, streaky_electrodes
@@ -20,7 +19,6 @@ from eeggp.models.lbm_space import scaled_positions
 PUBLISHED_SCHEDULES = {"independent": Schedule(2000, 1000, 10), "structured": Schedule(1000, 100, 10)}
 FEWEST_SWEEPS, MOST_SWEEPS = 20, 1_000_000
 MOST_ELECTRODES = 1024
-RHAT_LIMIT = 1.2
 # A shorter sequence can hardly show a streak, so stage 2 would drop electrodes whatever they hold.
 FEWEST_TIMES_FOR_STREAKS = 32
 
@@ -123,15 +121,10 @@ class LocalBayesClassifier(TensorClassifier):
         published = PUBLISHED_SCHEDULES[self.prior]
         if self.n_sweeps is None:
             return published
-        if not isinstance(self.n_sweeps, Integral) or not FEWEST_SWEEPS <= self.n_sweeps <= MOST_SWEEPS:
-            raise InputError(
-                f"n_sweeps must be a whole number from {FEWEST_SWEEPS} to {MOST_SWEEPS:,}, not {self.n_sweeps!r}"
-            )
-        return published.resized(int(self.n_sweeps))
+        return published.resized(check_whole_number("n_sweeps", self.n_sweeps, FEWEST_SWEEPS, MOST_SWEEPS))
 
     def _scaled(self, x: np.ndarray) -> np.ndarray:
         """Each subject over its Frobenius norm; by default times √T, so that the priors mean the same at any T."""
-        x = np.ascontiguousarray(x)
         norm = np.sqrt(np.square(x).reshape(len(x), -1).sum(axis=1))[:, None, None]
         return x / np.where(norm > 0, norm, 1) * (1 if self.literal else np.sqrt(x.shape[2]))
 

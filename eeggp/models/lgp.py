@@ -3,7 +3,6 @@
 import copy
 import numbers
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +12,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from eeggp.errors import InputError, notice
+from eeggp.errors import InputError, check_whole_number, notice
 from eeggp.gp import engine, posterior
-from eeggp.gp.device import DEFAULT_BATCH_MB, resolve_device, single_threaded
+from eeggp.gp.device import DEFAULT_BATCH_MB, resolve_device
 from eeggp.gp.result import State
 from eeggp.gp.scaling import Scaling
 from eeggp.models.aggregation import get_rule
@@ -23,6 +22,7 @@ from eeggp.models.base import LocalClassifier
 from eeggp.selection.augment import augmented_scores
 from eeggp.selection.nuisance import pca_columns, random_columns
 from eeggp.selection.threshold import MAX_NUISANCE, columns_needed, is_selected, p_values
+from eeggp.threads import map_in_threads, one_thread
 
 Arrays = dict[str, np.ndarray]
 # Fixed, so that results cannot depend on the number of threads.
@@ -104,8 +104,7 @@ class LocalGPClassifier(LocalClassifier):
             raise InputError(f"nuisance must be 'random' or 'pca', not {self.nuisance!r}")
         if not isinstance(self.q, numbers.Real) or not 0 < float(self.q) < 100:
             raise InputError(f"q must be a percentile between 0 and 100, not {self.q!r}")
-        if not isinstance(self.n_nuisance, numbers.Integral) or not 1 <= self.n_nuisance <= MAX_NUISANCE:
-            raise InputError(f"n_nuisance must be a whole number from 1 to {MAX_NUISANCE}, not {self.n_nuisance!r}")
+        check_whole_number("n_nuisance", self.n_nuisance, 1, MAX_NUISANCE)
 
     def _fit_local(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         self._check_settings()
@@ -211,8 +210,8 @@ class LocalGPClassifier(LocalClassifier):
             size = _TIMES_PER_CPU_CHUNK if is_light else 1
         chunks = [slice(start, min(start + size, self.n_times_in_)) for start in range(0, self.n_times_in_, size)]
         threads = min(effective_n_jobs(self.n_jobs), len(chunks))
-        with single_threaded(), ThreadPoolExecutor(threads) as pool:
-            finished = (map if threads == 1 else pool.map)(work, chunks)
+        with one_thread():
+            finished = map_in_threads(work, chunks, threads)
             parts = list(tqdm(finished, "local GPs", len(chunks), leave=False, delay=_QUIET_SECONDS, disable=None))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

@@ -14,16 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from eeggp.errors import InputError
 from eeggp.files import read_netcdf, write_netcdf
-from eeggp.models.base import TensorClassifier
+from eeggp.models.base import TensorClassifier, is_fitted_name
 from eeggp.models.registry import METHODS, set_known_params
 
 MODEL_VERSION = 1
 _CLASSES = {method.class_name: method for method in METHODS.values()}
 _COORDINATES = {"electrodes_": "electrode", "times_": "time"}
-
-
-def _is_fitted_name(name: str) -> bool:
-    return name.endswith("_") and not name.startswith("_")
 
 
 def _plain(value: Any) -> Any:
@@ -41,7 +37,7 @@ def _to_dataset(model: TensorClassifier) -> xr.Dataset:
     dataset = xr.Dataset()
     scalars, small_arrays = {}, {}
     for name, value in vars(model).items():
-        if not _is_fitted_name(name):
+        if not is_fitted_name(name):
             continue
         if name in _COORDINATES:
             dataset.coords[_COORDINATES[name]] = value
@@ -66,7 +62,7 @@ def _from_dataset(dataset: xr.Dataset) -> TensorClassifier:
         state["electrodes_"] = dataset["electrode"].to_numpy().astype(str)
     if "time" in dataset.coords:
         state["times_"] = dataset["time"].to_numpy().copy()
-    if not all(map(_is_fitted_name, state)):
+    if not all(map(is_fitted_name, state)):
         raise ValueError("its fitted state is not a classifier's")
     vars(model).update(state)
     # A part that is missing or of the wrong shape shows now, while the file can still be named.

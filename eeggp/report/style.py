@@ -28,7 +28,7 @@ WIDTH = 7.1  # inches: a journal's two columns, 180 mm
 DPI = 300
 INK, MUTED, FAINT = "#1a1a1a", "#666666", "#dddddd"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 GROUP_COLOURS = (BLUE, RED)  # negative class, positive class
 
 UCI_CREDIT = "Data: UCI EEG Database (Henri Begleiter, SUNY Health Center at Brooklyn), doi:10.24432/C5TS3D"

@@ -7,7 +7,6 @@ error rate, start each fit level with the real ones. PCA columns promise none, a
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ from tqdm import tqdm
 
 from eeggp.errors import InputError
 from eeggp.gp import engine
-from eeggp.gp.device import DEFAULT_BATCH_MB, single_threaded
+from eeggp.gp.device import DEFAULT_BATCH_MB
 from eeggp.gp.result import Fit
 from eeggp.gp.scaling import Scaling
 from eeggp.selection.augment import Measure, augmented_scores, signed_scores
@@ -26,6 +25,7 @@ from eeggp.selection.nuisance import column_kinds, pca_columns, random_columns
 from eeggp.selection.response import Response
 from eeggp.selection.statistics import STATISTICS
 from eeggp.selection.threshold import p_values
+from eeggp.threads import map_in_threads, one_thread
 
 ONE_AT_A_TIME_ROWS = 250
 REAL_PER_NUISANCE = 15
@@ -94,11 +94,7 @@ def _from_scratch(
 
     on_cpu = x.device.type == "cpu"
     batches = groups.permute(2, 0, 1).split(1 if on_cpu else _FITS_PER_GPU_BATCH)
-    if threads == 1 or not on_cpu:
-        parts = [score(batch) for batch in batches]
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            parts = list(pool.map(score, batches))
+    parts = list(map_in_threads(score, batches, threads if on_cpu else 1))
     scores = torch.cat([part for part, _ in parts], dim=1)
     added = scores[..., n_columns:].mT.flatten(1)[:, :n_nuisance]
     return scores[..., :n_columns], added, sum(count for _, count in parts)
@@ -138,7 +134,7 @@ def score_columns(
     options |= {"family": response.family, "trials": trials, "tau": tau, "batch_mb": batch_mb}
     iterations: list[int] = []
 
-    with single_threaded(), tqdm(desc="select", unit="fit", leave=False, disable=not progress, delay=1) as bar:
+    with one_thread(), tqdm(desc="select", unit="fit", leave=False, disable=not progress, delay=1) as bar:
 
         def measure(fit: Fit, design: Tensor) -> Tensor:
             sizes = torch.stack([STATISTICS[name](fit, design, y, options) for name in statistics])

@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import ClassifierTags, Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from eeggp.errors import InputError, name_some
+from eeggp.errors import InputError, check_whole_number, name_some
 from eeggp.gp.device import DEFAULT_BATCH_MB, resolve_device
 from eeggp.gp.engine import DEFAULT_MAX_ITER, resolve_engine
 from eeggp.selection.response import check_response
@@ -156,10 +156,10 @@ class GPSelector(SelectorMixin, BaseEstimator):
             raise InputError(f"unknown statistic {self.statistic!r}; choose from {', '.join(STATISTICS)}")
         if not isinstance(self.tau, numbers.Real) or not 0 <= float(self.tau) < math.inf:
             raise InputError(f"tau must be zero or a positive number, not {self.tau!r}")
-        _check_count("n_nuisance", self.n_nuisance, MAX_NUISANCE)
-        _check_count("max_iter", self.max_iter, 10**6)
+        check_whole_number("n_nuisance", self.n_nuisance, 1, MAX_NUISANCE)
+        check_whole_number("max_iter", self.max_iter, 1, 10**6)
         if self.nuisance_per_fit is not None:
-            _check_count("nuisance_per_fit", self.nuisance_per_fit, MAX_NUISANCE)
+            check_whole_number("nuisance_per_fit", self.nuisance_per_fit, 1, MAX_NUISANCE)
 
     def _warn_of(self, found: ColumnScores, highest_q: float, table: np.ndarray) -> None:
         def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -208,11 +208,6 @@ def _seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     return int(check_random_state(random_state).randint(2**31 - 1))
-
-
-def _check_count(name: str, value: Any, highest: int) -> None:
-    if not isinstance(value, numbers.Integral) or not 1 <= int(value) <= highest:
-        raise InputError(f"{name} must be a whole number from 1 to {highest:,}, not {value!r}")
 
 
 def _check_table(table: np.ndarray) -> None:

@@ -1,18 +1,14 @@
 """R's .rda, .RData and .rds files, through rdata, which parses them and runs no code."""
 
-import bz2
-import gzip
-import lzma
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from eeggp.data.archives import PACKINGS
 from eeggp.data.readers.arrays import flatten, from_variables
 from eeggp.data.reading import Reading, Recording, blaming, check_size
 from eeggp.errors import require
-
-_PACKINGS = ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma))
 
 
 def read(path: Path, reading: Reading) -> Iterator[Recording]:
@@ -31,7 +27,7 @@ def _check_unpacked_size(path: Path) -> None:
     check_size(path.stat().st_size, path)
     with path.open("rb") as file:
         start = file.read(6)
-    for magic, module in _PACKINGS:
+    for magic, module in PACKINGS:
         if start.startswith(magic):
             with module.open(path) as stream:
                 size = 0
